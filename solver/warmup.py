@@ -12,6 +12,7 @@ from conewright.solver.formats import parse_problem
 from conewright.solver.linalg.graph import after_eliminating, graph_of
 from conewright.solver.linalg.lsqr import least_squares
 from conewright.solver.linalg.rows import by_rows, multiply_transposed
+from conewright.solver.linalg.structures import load_all_methods
 from conewright.solver.methods import extended
 from conewright.solver.options import Options
 from conewright.solver.triplets import NO_ENTRIES
@@ -33,3 +34,4 @@ def warm_up() -> None:
     multiply_transposed(by_rows(NO_ENTRIES), 1.0, np.zeros(0), np.zeros(0))
     least_squares(sp.csr_array(np.ones((1, 1))), np.ones(1), 0.0, 1)
     SparsePattern(2, np.arange(2), np.arange(2)).least_eigenvalue(np.ones(2), np.inf)
+    load_all_methods()

@@ -74,6 +74,20 @@ at: Callable[[Any, Any], Pointer] = intrinsic(_at)
 note_source(_at)
 
 
+def _part(typing_context: Any, array: Any, first: Any, stop: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view, length = context.make_array(array)(context, builder, arguments[0]), builder.sub(*arguments[:0:-1])
+        view.data, view.nitems = builder.gep(view.data, [arguments[1]]), length
+        view.shape = cgutils.pack_array(builder, [length])
+        return view._getvalue()
+
+    return array(array, types.intp, types.intp), generate
+
+
+# part(array, first, stop) is array[first:stop] without a slice's checks, which take long to compile.
+part: Callable[[Any, int, int], Any] = intrinsic(_part)
+
+
 def _routine(library: str, name: str) -> Callable[[tuple[Any, ...]], None]:
     """A Fortran routine that takes a tuple of pointers and scalars, and passes the scalars by reference."""
     symbol = f"conewright_{name}"

@@ -5,20 +5,30 @@ from scipy.linalg.blas import dgemm
 
 from conewright.solver.arrays import NO_INTS, Floats, Ints, Mask
 from conewright.solver.linalg.compiled import at, kernel
+from conewright.solver.linalg.structures import Structure, method, python_method
 
 LONG_ROW = 24
 CORE_DENSITY = 0.25
 
 
-class Gram:
+class Gram(Structure):
     """B's entries are sorted by row, then column. Each pair of columns appears in either order, or split over both.
 
     Where long rows share most of their columns, that dense *core* goes to BLAS.
     """
 
+    row: Ints
+    _starts: Ints  # of each column's entries in `row`. The core's follow them all
+    _by_column: Ints
+    _leading: Ints
+    _columns: Ints
+    _sums: Floats
+    _has_core: bool
+    _order: Ints  # with a core, the entries of the rows that are not wholly in it
+    _ordered: Floats
+
     def __init__(self, row: Ints, col: Ints, rows: int, columns: int) -> None:
-        self._order: Ints | slice = slice(None)
-        self._core, inside = np.zeros((0, 0)), np.zeros(len(row), bool)
+        inside = np.zeros(len(row), bool)
         core_row = core_col = NO_INTS
         if (found := _find_core(row, col, rows, columns)) is not None:
             core_rows, core_columns = found
@@ -33,6 +43,7 @@ class Gram:
             # An entry is paired with those from itself on in its row, so a row's core entries go last.
             mixed = np.flatnonzero((np.bincount(row[~inside], minlength=rows) > 0)[row])
             self._order = mixed[np.argsort(2 * row[mixed] + inside[mixed], kind="stable")]
+            self._has_core, self._ordered = True, np.empty(len(self._order))
             row, col, inside = row[self._order], col[self._order], inside[self._order]
         by_column, leading = np.zeros(columns + 2, np.int64), np.empty((3, len(row)), np.int64)
         pairs = _sort_by_column(row, col, inside, by_column, leading)
@@ -40,14 +51,32 @@ class Gram:
         _find_pattern(by_column, leading, col, starts, pattern, np.full(columns, -1))
         self.row = np.concatenate([pattern[: starts[-1]], core_row])
         self.col = np.concatenate([np.arange(columns).repeat(starts[1:] - starts[:-1]), core_col])
-        self._listed, self._pairs = int(starts[-1]), (by_column, leading, col, starts, self.row, np.zeros(columns))
+        self._starts, self._by_column, self._leading = starts, by_column, leading.reshape(-1)
+        self._columns, self._sums = np.ascontiguousarray(col, np.int64), np.zeros(columns)
 
-    def compute(self, values: Floats, weights: Floats, out: Floats) -> None:
-        _multiply(*self._pairs, values[self._order], weights, out)
-        if self._core.size:
-            self._core.reshape(-1)[self._core_places] = values[self._core_entries]
-            weighted = self._core * weights[self._core_rows, None]
-            out[self._listed :] = dgemm(1.0, self._core.T, weighted.T, trans_b=1)[self._triangle]
+    @method
+    def compute(self, values: Floats, weights: Floats, results: Floats) -> None:
+        value, count = at(values, 0), len(self._columns)
+        if self._has_core:
+            self._compute_core(values, weights, results)
+            value = at(self._ordered, 0)
+        col, work, found, out = at(self._columns, 0), at(self._sums, 0), at(self.row, 0), at(results, 0)
+        entry, row_end, row = at(self._leading, 0), at(self._leading, count), at(self._leading, 2 * count)
+        by_column, starts = at(self._by_column, 0), at(self._starts, 0)
+        for j in range(len(self._sums)):
+            for k in range(by_column[j], by_column[j + 1]):
+                factor = weights[row[k]] * value[entry[k]]
+                for p in range(entry[k], row_end[k]):
+                    work[col[p]] += factor * value[p]
+            for p in range(starts[j], starts[j + 1]):
+                out[p], work[found[p]] = work[found[p]], 0.0
+
+    @python_method
+    def _compute_core(self, values: Floats, weights: Floats, results: Floats) -> None:
+        values.take(self._order, out=self._ordered)
+        self._core.reshape(-1)[self._core_places] = values[self._core_entries]
+        weighted = self._core * weights[self._core_rows, None]
+        results[self._starts[-1] :] = dgemm(1.0, self._core.T, weighted.T, trans_b=1)[self._triangle]
 
 
 def _find_core(row: Ints, col: Ints, rows: int, columns: int) -> tuple[Mask, Mask] | None:
@@ -88,26 +117,3 @@ def _find_pattern(by_column: Ints, leading: Ints, col: Ints, starts: Ints, found
                     seen[col[p]], found[count] = j, col[p]
                     count += 1
         starts[j + 1] = count
-
-
-@kernel
-def _multiply(
-    by_column: Ints,
-    leading: Ints,
-    columns: Ints,
-    starts: Ints,
-    pattern: Ints,
-    sums: Floats,
-    values: Floats,
-    weights: Floats,
-    results: Floats,
-) -> None:
-    col, value, work, found, out = at(columns, 0), at(values, 0), at(sums, 0), at(pattern, 0), at(results, 0)
-    entry, row_end, row = at(leading[0], 0), at(leading[1], 0), at(leading[2], 0)
-    for j in range(len(sums)):
-        for k in range(by_column[j], by_column[j + 1]):
-            factor = weights[row[k]] * value[entry[k]]
-            for p in range(entry[k], row_end[k]):
-                work[col[p]] += factor * value[p]
-        for p in range(starts[j], starts[j + 1]):
-            out[p], work[found[p]] = work[found[p]], 0.0

@@ -6,8 +6,9 @@ intrinsics and constants that it takes from other files. Here a cached kernel is
     MODULE.KERNEL.PYTHON-VARIANT-SOURCES.nbc
 
 VARIANT is a digest of the argument types, the compiler's options and the processor. SOURCES is a digest of the
-compiler's version, the files of all the functions that the kernel reaches, and the values of the constants that they
-read. There is no index to fall out of step: a file is either whole and right, or never opened.
+compiler's version, the files of all the functions that the kernel reaches, the values of the constants that they
+read, and the layouts of the structures that it is given. There is no index to fall out of step: a file is either
+whole and right, or never opened.
 """
 
 import enum
@@ -16,7 +17,7 @@ import hashlib
 import os
 import pickle
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -35,6 +36,7 @@ _DIGEST_LENGTH = 20  # hexadecimal digits
 _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}  # known by version, and not searched
 _VERSIONS = (numba.__version__, llvmlite.__version__, np.__version__)
 _DECORATORS = str(Path(__file__).with_name("compiled.py"))  # sets the options of every subroutine
+_STRUCTURES = [str(Path(__file__).with_name("structures") / name) for name in ("layout.py", "lowering.py")]
 
 
 class KernelCache:
@@ -42,7 +44,7 @@ class KernelCache:
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self._function, self._options = function, options
-        self._name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.{sys.implementation.cache_tag}"
+        self._name = f"{function.__module__.rpartition('.')[2]}.{_own_name(function)}.{sys.implementation.cache_tag}"
         source = function.__code__.co_filename
         # Kernels compiled into an image are still of use when it runs read-only.
         self._folders = [Path(source).with_name("__pycache__")]
@@ -54,18 +56,18 @@ class KernelCache:
             self.cache_path = folder = self._numba_cache.locator.get_cache_path()
             self._folders.insert(0, Path(folder))
 
-    def load_overload(self, argument_types: Any, context: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)  # all that machine code needs; `context.refresh()` also loads the compiler
-        name = self._file_name(argument_types, context.codegen())
+        name = self._file_name(signature, context.codegen())
         for folder in self._folders:
             with suppress(OSError, EOFError, pickle.UnpicklingError):  # absent, or cut short by a power failure
                 return _rebuilt(context, *pickle.loads((folder / name).read_bytes()))
         return None
 
-    def save_overload(self, argument_types: Any, compiled: Any) -> None:
+    def save_overload(self, signature: Any, compiled: Any) -> None:
         if self.cache_path is None or not self._numba_cache.check_cachable(compiled):
             return
-        file = Path(self.cache_path, self._file_name(argument_types, compiled.codegen))
+        file = Path(self.cache_path, self._file_name(signature, compiled.codegen))
         partial = file.with_suffix(f".{os.urandom(8).hex()}")
         try:
             file.parent.mkdir(parents=True, exist_ok=True)
@@ -82,21 +84,28 @@ class KernelCache:
             for file in Path(self.cache_path).glob(f"{self._name}-*.nbc"):
                 file.unlink(missing_ok=True)
 
-    def _file_name(self, argument_types: Any, code_generator: Any) -> str:
+    def _file_name(self, signature: Any, code_generator: Any) -> str:
+        argument_types = getattr(signature, "args", signature)
         processor = code_generator.magic_tuple()  # the target, the processor's model and its features
         enclosed = [_describe(value) for value in _enclosed(self._function)]
         options = _describe(sorted(self._options.items())), numba.config.BOUNDSCHECK, int(numba.config.OPT)
         variant = _digest([[_describe_type(kind) for kind in argument_types], processor, options, enclosed])
-        return f"{self._name}-{variant}-{fingerprint(self._function)}.nbc"
+        return f"{self._name}-{variant}-{fingerprint(self._function, argument_types)}.nbc"
+
+
+def _own_name(function: Callable[..., Any]) -> str:
+    """With its class, if it is a method."""
+    return function.__qualname__.rpartition("<locals>.")[2]
 
 
 def _rebuilt(context: Any, library: Any, description: Any, *rest: Any) -> Any:
     """Beside the machine code lies its source in LLVM's language, which takes as long to load as all the rest.
 
-    Only another kernel that calls this one needs it, to be compiled. Until then a stub stands in, and names the entry.
+    Only another kernel that calls this one needs it, to be compiled. Until then a stub names the entries.
     """
     name, form, (machine_code, source) = library
-    stub = parse_assembly(f'define void @"{description.llvm_cpython_wrapper_name}"() {{ ret void }}').as_bitcode()
+    entries = description.llvm_cpython_wrapper_name, description.llvm_func_name
+    stub = parse_assembly("".join(f'define void @"{entry}"() {{ ret void }}' for entry in entries)).as_bitcode()
     compiled = CompileResult._rebuild(context, (name, form, (machine_code, stub)), description, *rest)
     compiled.library._get_module_for_linking = functools.cache(functools.partial(parse_bitcode, source))
     return compiled
@@ -107,20 +116,52 @@ def note_source(function: Callable[..., Any]) -> None:
     _file_digest(function.__code__.co_filename)
 
 
-def fingerprint(kernel: Callable[..., Any]) -> str:
-    """Changes with the file of any function that the kernel reaches, and with any constant that one of them reads."""
-    ingredients = {_file_digest(_DECORATORS)}
+def fingerprint(kernel: Callable[..., Any], argument_types: Iterable[Any] = ()) -> str:
+    """Changes with the file of any function that the kernel reaches, with any constant that one of them reads, and with
+    the layout of any structure that its arguments lead to."""
+    layouts, members = _structures(argument_types)
+    ingredients = {_file_digest(_DECORATORS), *layouts, *map(_file_digest, _STRUCTURES if layouts else ())}
     reached, waiting = {kernel}, [kernel]
     while waiting:
         function = waiting.pop()
         ingredients.add(_file_digest(function.__code__.co_filename))
+        callees = [member for name in set(_names(function.__code__)) for member in members.get(name, ())]
         for name, value in _values_read(function):
             ingredients.add(f"{function.__module__}.{function.__qualname__}: {name} = {_describe(value)}")
-            callee = _python_function(value)
+            callees.append(_python_function(value))
+        for callee in callees:
             if callee is not None and callee not in reached and not _is_library(callee.__module__):
                 reached.add(callee)
                 waiting.append(callee)
     return _digest([_VERSIONS, sorted(ingredients)])
+
+
+def _structures(argument_types: Iterable[Any]) -> tuple[list[str], dict[str, list[Any]]]:
+    """The layouts, as text; and by name, the functions in those classes that can be compiled into a caller."""
+    layouts: list[str] = []
+    members: dict[str, list[Any]] = {}
+    seen, waiting = set(), list(argument_types)
+    while waiting:
+        if (kind := waiting.pop()) in seen:
+            continue
+        seen.add(kind)
+        if isinstance(kind, numba.types.BaseTuple):
+            waiting += kind
+        elif isinstance(kind, numba.types.Array):
+            waiting.append(kind.dtype)
+        elif hasattr(kind, "ingredients"):
+            layout, kinds, functions = _ingredients(kind)
+            layouts.append(layout)
+            waiting += kinds
+            for name, function in functions.items():
+                members.setdefault(name, []).append(function)
+    return layouts, members
+
+
+@functools.cache
+def _ingredients(structure: Any) -> tuple[str, set[Any], dict[str, Any]]:
+    names, kinds, functions = structure.ingredients()
+    return _digest([names, [_describe_type(kind) for kind in kinds]]), set(kinds), functions
 
 
 def _values_read(function: Callable[..., Any]) -> Iterator[tuple[str, Any]]:

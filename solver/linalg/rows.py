@@ -4,14 +4,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from conewright.solver.arrays import NO_INTS, Floats, Ints
+from conewright.solver.arrays import NO_INTS, Floats, Ints, ShortInts
 from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
 from conewright.solver.triplets import Triplets
 
 LONG_ROW = 16
 
 # The rows that have entries; where each one's start, then where the last ends; their columns; and their values.
-RowMatrix: TypeAlias = tuple[Ints, Ints, Pointer, Floats]
+RowMatrix: TypeAlias = tuple[Ints, Ints, ShortInts, Floats]
 
 
 def by_rows(entries: Triplets) -> RowMatrix:

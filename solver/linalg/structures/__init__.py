@@ -1,0 +1,75 @@
+"""Objects that Python and kernels share, so that an algorithm can be written once, with classes, and run compiled.
+
+A subclass of `Structure` annotates its *fields*, which kernels can read: numbers, flat arrays, other structures, and
+tuples of these. Kernels may also assign the fields that are plain numbers. All other attributes are Python's alone.
+
+    @method           is compiled once, for the types in its annotations, and is called through a table. So a subclass
+                      may override it, with another `@method` or with plain Python, and its callers need not know which
+    @python_method    has a place in that table too, but is plain Python. An abstract method has one already
+    @subroutine       is compiled into its callers, and cannot be overridden. It may be a property
+
+A method is loaded when it is first called. Exceptions pass through kernels in both directions. Python and kernels see
+the same arrays; since a kernel allocates nothing, a structure's arrays are its workspace. A method returns no array.
+"""
+
+from abc import ABC
+from array import array
+from typing import Any, ClassVar, NoReturn, Self
+
+from conewright.solver.linalg.compiled import Function
+from conewright.solver.linalg.structures.layout import OWNER, CompiledMethod, StructureType, layout_of
+from conewright.solver.linalg.structures.linking import Table
+from conewright.solver.linalg.structures.lowering import declare_members
+
+__all__ = ["Structure", "load_all_methods", "method", "python_method"]
+
+
+def method(function: Function) -> Function:
+    compiled: Any = CompiledMethod(function)
+    return compiled
+
+
+def python_method(function: Function) -> Function:
+    vars(function)["in_table"] = True
+    return function
+
+
+class Structure(ABC):
+    """Its words hold the address of its class's table, its own address, and then the fields."""
+
+    _numba_type_: ClassVar[StructureType]  # Numba's dispatchers look here first
+    _table: ClassVar[Table | None] = None
+
+    def __init_subclass__(cls) -> None:
+        cls._numba_type_, cls._table = StructureType(cls), None
+        declare_members(cls)
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        self = object.__new__(cls)
+        words: array[int] = (cls._table or cls._new_table()).blank[:]
+        words[OWNER] = id(self)
+        vars(self).update(_words=words, _numbers=memoryview(words).cast("B").cast("d"), _address=words.buffer_info()[0])
+        return self
+
+    @classmethod
+    def _new_table(cls) -> Table:
+        cls._table = Table(cls, layout_of(cls))
+        return cls._table
+
+    def _link(self, slot: int) -> None:
+        """Called by a kernel that finds this place in the table empty."""
+        assert self._table is not None
+        self._table.link(slot)
+
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
+        raise TypeError(f"a {type(self).__name__} holds addresses, so it cannot be copied or pickled")
+
+
+def load_all_methods() -> None:
+    """Compile or load every method of the classes that have been instantiated, whether it was called or not."""
+    waiting = Structure.__subclasses__()
+    while waiting:
+        cls = waiting.pop()
+        waiting += cls.__subclasses__()
+        if cls._table is not None:
+            cls._table.link_all()
