@@ -1,6 +1,7 @@
 """Array types, and the small array operations that several layers need."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # a scipy.sparse array; SciPy ships no types
 
 NO_INTS: Ints = np.zeros(0, np.int64)
+NO_FLOATS: Floats = np.zeros(0)
 
 
 def largest(values: Floats) -> float:
@@ -28,6 +30,11 @@ def offsets(counts: Ints) -> Ints:
     starts = np.zeros(len(counts) + 1, np.int64)
     np.add.accumulate(counts, out=starts[1:])
     return starts
+
+
+def pieces(vector: Floats, edges: Sequence[int]) -> list[Floats]:
+    """Views from each edge to the next."""
+    return [vector[start:stop] for start, stop in pairwise(edges)]
 
 
 def sum_by(index: Ints, values: Floats, size: int) -> Floats:
@@ -46,7 +53,7 @@ def largest_by(index: Ints, values: Floats, size: int) -> Floats:
 
 def row_of_entries(matrix: Sparse) -> Ints:
     """The row of each stored entry of a CSR matrix."""
-    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+    return np.arange(len(matrix.indptr) - 1).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
 def same_arrays(these: Sequence[NDArray[Any]], those: Sequence[NDArray[Any]]) -> bool:

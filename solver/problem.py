@@ -142,10 +142,12 @@ class Problem:
     @property
     def minimised(self) -> tuple[Floats, Triplets]:
         """c and the nonzeros of P, in that minimisation."""
-        P = NO_ENTRIES
-        if self.P is not None:
-            P = Triplets(row_of_entries(self.P), self.P.indices.astype(np.int64), self.sign * self.P.data)
-        return self.sign * self.c, P if P.value.all() else P.where(P.value != 0)
+        c = self.sign * self.c
+        if self.P is None:
+            return c, NO_ENTRIES
+        P = Triplets(row_of_entries(self.P), self.P.indices.astype(np.int64), self.sign * self.P.data)
+        zero = P.value == 0
+        return c, P.where(~zero) if np.count_nonzero(zero) else P
 
     def has_constraints_of(self, other: "Problem") -> bool:
         """Whether the two share their very bounds and blocks, as after a change to the objective alone."""

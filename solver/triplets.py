@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conewright.solver.arrays import NO_INTS, Floats, Ints, Mask, Sparse, sum_by
+from conewright.solver.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, Sparse, sum_by
 
 
 class Triplets(NamedTuple):
@@ -24,7 +24,7 @@ class Triplets(NamedTuple):
         return sum_by(self.col, self.value * z[self.row], columns)
 
 
-NO_ENTRIES = Triplets(NO_INTS, NO_INTS, np.zeros(0))
+NO_ENTRIES = Triplets(NO_INTS, NO_INTS, NO_FLOATS)
 
 
 class Products(NamedTuple):
@@ -36,7 +36,7 @@ class Products(NamedTuple):
     value: Floats
 
 
-NO_PRODUCTS = Products(NO_INTS, NO_INTS, NO_INTS, np.zeros(0))
+NO_PRODUCTS = Products(NO_INTS, NO_INTS, NO_INTS, NO_FLOATS)
 
 
 def joined(parts: Sequence[Triplets]) -> Triplets:
@@ -45,10 +45,10 @@ def joined(parts: Sequence[Triplets]) -> Triplets:
 
 def stacked(matrices: Sequence[Sparse], first_row: int = 0) -> tuple[Triplets, Ints]:
     """CSR matrices one below the other; and the first row of each, then the row after the last."""
-    starts = list(accumulate((matrix.shape[0] for matrix in matrices), initial=first_row))
-    counts = np.concatenate([NO_INTS, *(matrix.indptr[1:] - matrix.indptr[:-1] for matrix in matrices)])
-    col = np.concatenate([NO_INTS, *(matrix.indices for matrix in matrices)])
-    value = np.concatenate([NO_ENTRIES.value, *(matrix.data for matrix in matrices)])
+    starts = list(accumulate([len(matrix.indptr) - 1 for matrix in matrices], initial=first_row))
+    counts = np.concatenate([NO_INTS, *[matrix.indptr[1:] - matrix.indptr[:-1] for matrix in matrices]])
+    col = np.concatenate([NO_INTS, *[matrix.indices for matrix in matrices]])
+    value = np.concatenate([NO_FLOATS, *[matrix.data for matrix in matrices]])
     return Triplets(np.arange(first_row, starts[-1]).repeat(counts), col, value), np.array(starts, np.int64)
 
 

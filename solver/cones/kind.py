@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conewright.solver.arrays import Floats, Ints, Mask
+from conewright.solver.arrays import Floats, Ints, Mask, pieces
 from conewright.solver.cones.check import Check
 from conewright.solver.cones.cone import Cone
 from conewright.solver.cones.projection import Projection
@@ -90,7 +90,8 @@ class ConeKind(ABC):
         A, starts = stacked([block.A for block in own])
         sizes = np.concatenate([block.dims for block in own])
         segment = Segment(self, sizes, np.concatenate([block.parameters for block in own]))
-        return StandardRows(segment, A, np.concatenate([block.b for block in own]), lambda z: np.split(z, starts[1:-1]))
+        b, edges = np.concatenate([block.b for block in own]), starts.tolist()
+        return StandardRows(segment, A, b, lambda z: pieces(z, edges))
 
     def batches(self, segment: Segment, hkm: bool) -> list[Ints]:
         """Which cones share one `Cone` object."""

@@ -15,7 +15,10 @@ KINDS: list[ConeKind] = [NONNEGATIVE, SECOND_ORDER, EXPONENTIAL, POWER, SEMIDEFI
 
 def kind_of(block_type: str) -> ConeKind | None:
     """The cone that a block of this type states; None for "quad", which is no cone."""
-    return next((kind for kind in KINDS if block_type in kind.block_types), None)
+    for kind in KINDS:
+        if block_type in kind.block_types:
+            return kind
+    return None
 
 
 def register(kind: ConeKind) -> None:

@@ -47,9 +47,10 @@ class Presolved:
         if not self.form.layout.symmetric and not len(self.form.layout.psd):
             # The middle row of most exponential cones is a fixed 1, which the dual would only converge to.
             self._apply(substitute_fixed_variables)
-        if not self._share_entries():
-            self._take_smaller_side()
-        self._apply(split_blocks)
+        if self.form.layout.cones:
+            if not self._share_entries():
+                self._take_smaller_side()
+            self._apply(split_blocks)
         if not self.form.layout.cones:
             self._apply(apply_linear_rules)
             if self._apply(substitute_doubletons):
@@ -59,7 +60,7 @@ class Presolved:
             self._apply(merge_parallel_rows)
             if not self._apply(substitute_fixed_variables) or self.form.layout.linear > (1 - WORTHWHILE) * rows:
                 break
-        for _ in range(ROUNDS if speculative else 0):
+        for _ in range(ROUNDS if speculative and len(self.form.layout.psd) else 0):
             if not self._apply(reduce_face):
                 break
             self.speculated = True

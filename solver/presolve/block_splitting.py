@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from conewright.solver.arrays import Floats, Ints, offsets
+from conewright.solver.arrays import Floats, Ints, Mask, offsets
 from conewright.solver.linalg.compiled import kernel
 from conewright.solver.packing import packed_entry, packed_index
 from conewright.solver.presolve.form import ConicForm, Reduced, spread, take_rows
@@ -14,15 +14,11 @@ def split_blocks(form: ConicForm) -> Reduced | None:
     layout = form.layout
     if not len(layout.psd):
         return None
-    starts, first_node = layout.psd_starts, offsets(layout.psd)
-    used = form.b != 0
-    used[form.A.row] = True
-    root = np.arange(first_node[-1])
-    _find_components(used[starts[0] :], layout.psd, root)
-    sizes = np.bincount(root)
-    if np.count_nonzero(sizes) == len(layout.psd) and layout.psd.min() > 1:
+    used, root = form.b != 0, np.arange(sum(layout.psd.tolist()))
+    if not _find_components(form.A.row, used, layout.psd, root):
         return None
 
+    starts, first_node, sizes = layout.psd_starts, offsets(layout.psd), np.bincount(root)
     nodes = np.lexsort((root, sizes[root] > 1))  # the pieces of order one come first
     singles, pieces = int(np.count_nonzero(sizes == 1)), sizes[sizes > 1]
     orders = np.concatenate([np.ones(singles, np.int64), pieces])
@@ -49,9 +45,16 @@ def split_blocks(form: ConicForm) -> Reduced | None:
 
 
 @kernel
-def _find_components(used: Ints, sizes: Ints, root: Ints) -> None:
-    """Union and find over all the blocks' rows; root[i] becomes the first row of i's component."""
-    index = first = 0
+def _find_components(entry_rows: Ints, used: Mask, sizes: Ints, root: Ints) -> bool:
+    """Union and find over all the blocks' rows; root[i] becomes the first row of i's component.
+
+    `used` marks the form's rows that have a constant. Returns whether any block splits, or is a single number.
+    """
+    for row in entry_rows:
+        used[row] = True
+    index, first, components, single = len(used), 0, 0, False
+    for size in sizes:
+        index, single = index - (size * (size + 1) >> 1), single or size == 1
     for size in sizes:
         for i in range(first, first + size):
             for j in range(i, first + size):
@@ -68,3 +71,5 @@ def _find_components(used: Ints, sizes: Ints, root: Ints) -> None:
         first += size
     for i in range(len(root)):
         root[i] = root[root[i]]
+        components += root[i] == i
+    return single or components > len(sizes)

@@ -25,8 +25,10 @@ _FREE, _KEPT, _GONE = 0, 1, 2
 
 def substitute_doubletons(form: ConicForm) -> Reduced | None:
     A, P, c, m, n = form.A, form.P, form.c, form.m, form.n
-    candidates = (form.row_counts[: form.layout.zero] == 2).nonzero()[0]
     too_few = WORTHWHILE * n + (0 if form.layout.cones else WORTHWHILE_BESIDES)
+    if form.layout.zero <= too_few:
+        return None
+    candidates = (form.row_counts[: form.layout.zero] == 2).nonzero()[0]
     if len(candidates) <= too_few:
         return None
     pairs, role = np.empty((2, len(candidates)), np.int64), np.full(n, _FREE)

@@ -22,6 +22,9 @@ def dualise(form: ConicForm, insist_on: int = 0) -> Reduced | None:
     layout, A = form.layout, form.A
     if len(layout.starts) == 1 or not form.n:
         return None
+    surplus = form.entry_starts - layout.starts
+    if not (insist_on or np.count_nonzero(surplus[1:] == surplus[:-1])):
+        return None  # no curved cone has as many entries as rows, so none holds the variables themselves
     own = _variable_entries(form, insist_on)
     curved = np.flatnonzero(np.bincount(form.P.row, minlength=form.n))
     solved = np.zeros(form.m, bool)
@@ -156,11 +159,12 @@ def _dual_is_smaller(form: ConicForm, solved: Mask, curved: int) -> bool:
         return dual_order < primal_order
     A, starts = form.A, layout.psd_starts
     lengths = np.diff(starts)
-    entries = np.diff(np.searchsorted(A.row, starts))
+    entry_starts = form.entry_starts[-len(starts) :]
+    entries = np.diff(entry_starts)
     held = solved[starts[:-1]]
     # A block couples the unknowns that it touches; these counts bound them from above.
     appearances = np.bincount(A.col, minlength=form.n) - 1 + np.bincount(form.P.row, minlength=form.n)
-    touching = np.diff(offsets(appearances[A.col])[np.searchsorted(A.row, starts)])
+    touching = np.diff(offsets(appearances[A.col])[entry_starts])
     primal = np.minimum(entries, form.n)
     dual = np.where(held, np.minimum(touching, form.m - count + curved), lengths)
 

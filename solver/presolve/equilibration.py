@@ -1,7 +1,7 @@
 """Scale the rows, the columns, b and c to like sizes. All rows of a cone share one factor, so that it stays a cone."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,72 +31,101 @@ class Units:
 
 def equilibrate(form: ConicForm) -> tuple[ConicForm, Units]:
     layout, A, P = form.layout, form.A, form.P
-    cone_rows = np.concatenate([np.arange(layout.linear), layout.starts])
-    columns, rows, work = np.empty(form.n), np.empty(form.m), np.zeros((2, form.n))
-    _ruiz(cone_rows, A.row.searchsorted(cone_rows), A.col, A.value, P, layout.zero, layout.linear, columns, rows, work)
-    b = form.b * rows
-    limits = b[layout.zero : layout.linear]
+    n, cones = form.n, layout.linear + len(layout.starts) - 1
+    columns, rows, room = np.empty(n), np.empty(form.m), np.empty(layout.nonnegative)
+    work = np.zeros(2 * (n + cones)), np.empty(3 * cones, np.int64)
+    positive = _ruiz(*A, *P, form.b, layout.zero, layout.starts, columns, rows, room, *work)
     quartile = 0.0
-    if len(room := limits[limits > 0]):
-        room.partition(place := (len(room) - 1) // 4)
+    if positive:
+        room[:positive].partition(place := (positive - 1) // 4)
         quartile = float(room[place])
-    c, values, curvature = form.c * columns, np.empty(len(A.value)), np.empty(len(P.value))
-    primal, dual = _normalise(A, P, layout.zero, layout.linear, quartile, columns, rows, b, c, values, curvature)
-    scaled = replace(form, c=c, A=Triplets(A.row, A.col, values), b=b, P=Triplets(P.row, P.col, curvature))
-    return scaled, Units(columns, rows, primal, dual)
+    b, c, values, curvature = form.b * rows, form.c * columns, np.empty(len(A.value)), np.empty(len(P.value))
+    primal, dual = _normalise(*A, *P, layout.zero, layout.linear, quartile, columns, rows, b, c, values, curvature)
+    A, P = Triplets(A.row, A.col, values), Triplets(P.row, P.col, curvature)
+    return ConicForm(c, A, b, layout, P, form.offset, form.dualised, form.metrics), Units(columns, rows, primal, dual)
 
 
 @kernel
 def _ruiz(
-    cone_rows: Ints,
-    cone_entries: Ints,
-    columns_of: Ints,
-    values: Floats,
-    P: Triplets,
+    A_row: Ints,
+    A_col: Ints,
+    A_value: Floats,
+    P_row: Ints,
+    P_col: Ints,
+    P_value: Floats,
+    b: Floats,
     equalities: int,
-    linear: int,
+    starts: Ints,
     columns: Floats,
     rows: Floats,
-    work: Floats,
-) -> None:
+    room: Floats,
+    numbers: Floats,
+    integers: Ints,
+) -> int:
     """Divide each row and column by the root of its largest entry, repeatedly. A bound follows its variable.
 
-    The objective's curvature counts as one more entry of each column.
+    The objective's curvature counts as one more entry of each column. The positive constants of the nonnegative rows
+    are left in `room`, scaled, and their number is returned.
     """
-    n, col, value, factor = len(columns), at(columns_of, 0), at(values, 0), at(columns, 0)
-    stiffness, column_size, stiffest = at(work, 0), at(work, n), 0.0
-    for p in range(len(P.row)):
-        if P.row[p] == P.col[p]:
-            stiffness[P.row[p]], stiffest = abs(P.value[p]), max(stiffest, abs(P.value[p]))
+    n, linear, cones = len(columns), starts[0], len(integers) // 3
+    row, col, value, factor, row_factor = at(A_row, 0), at(A_col, 0), at(A_value, 0), at(columns, 0), at(rows, 0)
+    stiffness, column_size, stiffest = at(numbers, 0), at(numbers, n), 0.0
+    for p in range(len(P_row)):
+        if P_row[p] == P_col[p]:
+            stiffness[P_row[p]], stiffest = abs(P_value[p]), max(stiffest, abs(P_value[p]))
     for j in range(n):
-        columns[j], stiffness[j] = 1.0, math.sqrt(stiffness[j] / stiffest) if stiffest > 0 else 0.0
-    for i in range(len(rows)):
-        rows[i] = 1.0
+        factor[j], stiffness[j] = 1.0, math.sqrt(stiffness[j] / stiffest) if stiffest > 0 else 0.0
+
+    # Each linear row counts as a cone. They are listed with the bounds last, since those sit out all but the last pass.
+    head, first, stop = at(integers, 0), at(integers, cones), at(integers, 2 * cones)
+    own, own_size, others, bounds, p = at(numbers, 2 * n), at(numbers, 2 * n + cones), 0, 0, 0
+    for cone in range(cones):
+        top, end = (cone, cone + 1) if cone < linear else (starts[cone - linear], starts[cone - linear + 1])
+        begin = p
+        while p < len(A_row) and row[p] < end:
+            p += 1
+        bound = p - begin == 1 and equalities <= cone < linear
+        k = cones - 1 - bounds if bound else others
+        head[k], first[k], stop[k], own[k] = top, begin, p, 1.0
+        others, bounds = others + (not bound), bounds + bound
+
     for count in range(PASSES + 1):
         for j in range(n):
             column_size[j] = stiffness[j] * factor[j]
-        for cone in range(len(cone_rows) - 1):
-            first, stop, head, cone_size = cone_entries[cone], cone_entries[cone + 1], cone_rows[cone], 0.0
-            bound, own = stop - first == 1 and equalities <= cone < linear, rows[head]
-            if bound and count < PASSES:
-                continue
-            for p in range(first, stop):
-                size = abs(value[p]) * own * factor[col[p]]
-                cone_size, column_size[col[p]] = max(cone_size, size), max(column_size[col[p]], size)
-            if cone_size > 0:
-                rows[head] /= cone_size if count == PASSES else math.sqrt(cone_size)
-        for j in range(n if count < PASSES else 0):
-            if column_size[j] > 0:
-                factor[j] = min(max(factor[j] / math.sqrt(column_size[j]), 1 / WIDEST), WIDEST)
-    for cone in range(linear, len(cone_rows) - 1):
-        for i in range(cone_rows[cone] + 1, cone_rows[cone + 1]):
-            rows[i] = rows[i - 1]
+        for k in range(others if count < PASSES else cones):
+            cone_size, cone_factor = 0.0, own[k]
+            for p in range(first[k], stop[k]):
+                j = col[p]
+                size = abs(value[p]) * cone_factor * factor[j]
+                cone_size, column_size[j] = max(cone_size, size), max(column_size[j], size)
+            own_size[k] = cone_size if cone_size > 0 else 1.0
+        if count < PASSES:
+            for k in range(others):
+                own[k] /= math.sqrt(own_size[k])
+            for j in range(n):
+                shrunk = factor[j] / math.sqrt(column_size[j] if column_size[j] > 0 else 1.0)
+                factor[j] = min(max(shrunk, 1 / WIDEST), WIDEST)
+
+    for k in range(cones):
+        row_factor[head[k]] = own[k] / own_size[k]
+    for cone in range(len(starts) - 1):
+        for i in range(starts[cone] + 1, starts[cone + 1]):
+            row_factor[i] = row_factor[i - 1]
+    positive = 0
+    for i in range(equalities, linear):
+        room[positive] = b[i] * row_factor[i]
+        positive += room[positive] > 0
+    return positive
 
 
 @kernel
 def _normalise(
-    A: Triplets,
-    P: Triplets,
+    A_row: Ints,
+    A_col: Ints,
+    A_value: Floats,
+    P_row: Ints,
+    P_col: Ints,
+    P_value: Floats,
     equalities: int,
     linear: int,
     quartile: float,
@@ -111,6 +140,7 @@ def _normalise(
 
     `quartile` is the lower one of the positive constants in nonnegative rows, or 0 if there are none.
     """
+    row_factor, column_factor = at(rows, 0), at(columns, 0)
     needed = 0.0  # how far the constraints ask the variables to move
     for i in range(len(b)):
         needed = max(needed, -b[i] if equalities <= i < linear else abs(b[i]))
@@ -120,7 +150,7 @@ def _normalise(
             if b[i] > FAR * needed:
                 rows[i], b[i] = rows[i] * (FAR * needed / b[i]), FAR * needed
     for p in range(len(curvature)):
-        curvature[p] = P.value[p] * columns[P.row[p]] * columns[P.col[p]]
+        curvature[p] = P_value[p] * column_factor[P_row[p]] * column_factor[P_col[p]]
     primal = _typical(b, needed)
     primal = primal if primal > 0 else 1.0
     dual = max(_typical(c, math.inf), primal * _typical(curvature, math.inf))
@@ -129,7 +159,7 @@ def _normalise(
         for i in range(len(vector)):
             vector[i] /= unit
     for p in range(len(values)):
-        values[p] = A.value[p] * rows[A.row[p]] * columns[A.col[p]]
+        values[p] = A_value[p] * row_factor[A_row[p]] * column_factor[A_col[p]]
     return primal, dual
 
 

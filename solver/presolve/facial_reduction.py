@@ -69,7 +69,7 @@ def reduce_face(form: ConicForm) -> Reduced | None:
 def _find(form: ConicForm) -> tuple[int, int, Floats, float] | None:
     """A variable, its block, and v and the sign with which its matrix is ±vv'."""
     layout, A = form.layout, form.A
-    if not len(layout.psd) or form.c.all():
+    if not len(layout.psd) or np.count_nonzero(form.c) == form.n:
         return None
     counts = np.bincount(A.col, minlength=form.n)
     side = (np.sqrt(8 * counts + 1) - 1) / 2

@@ -9,10 +9,9 @@ ROUNDING = 1e-14
 
 
 def substitute_fixed_variables(form: ConicForm) -> Reduced | None:
-    A, P, n, m = form.A, form.P, form.n, form.m
-    singles = (form.row_counts[: form.layout.zero] == 1).nonzero()[0]
-    if not len(singles):
+    if not form.layout.zero or not len(singles := (form.row_counts[: form.layout.zero] == 1).nonzero()[0]):
         return None
+    A, P, n, m = form.A, form.P, form.n, form.m
     entries = np.searchsorted(A.row, singles)
     rows, fixed, coefficients = A.where(entries[np.unique(A.col[entries], return_index=True)[1]])
     values = spread(-form.b[rows] / coefficients, fixed, n)

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from conewright.solver.arrays import NO_INTS, Floats, Ints, Mask, Sparse, offsets
+from conewright.solver.arrays import NO_INTS, Floats, Ints, Mask, Sparse
 from conewright.solver.cones.kind import ConeKind, Segment
 from conewright.solver.cones.table import NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE
 from conewright.solver.linalg.rows import gather_rows
@@ -24,39 +24,32 @@ class Layout:
     zero: int = 0
     nonnegative: int = 0
     cones: tuple[Segment, ...] = ()
+    # The rest follows from those.
+    linear: int = field(init=False)
+    symmetric: bool = field(init=False)
+    soc: Ints = field(init=False)  # the lengths of the second-order cones, which follow the linear rows
+    psd: Ints = field(init=False)  # the orders of the semidefinite blocks, which come last
+    starts: Ints = field(init=False)  # the first row of each cone after the linear rows, then the number of rows
 
-    @property
-    def linear(self) -> int:
-        return self.zero + self.nonnegative
+    def __post_init__(self) -> None:
+        linear, symmetric, soc, psd = self.zero + self.nonnegative, True, NO_INTS, NO_INTS
+        starts = np.array([linear], np.int64)
+        if self.cones:
+            starts = np.add.accumulate(np.concatenate([starts, *[segment.lengths for segment in self.cones]]))
+            symmetric = all(segment.kind.symmetric for segment in self.cones)
+            soc, psd = self.sizes(SECOND_ORDER), self.sizes(SEMIDEFINITE)
+        vars(self).update(linear=linear, symmetric=symmetric, soc=soc, psd=psd, starts=starts)
 
     @cached_property
     def segments(self) -> tuple[Segment, ...]:
         """Everything but the equalities."""
         return Segment(NONNEGATIVE, np.ones(self.nonnegative, np.int64), np.zeros(self.nonnegative)), *self.cones
 
-    @property
-    def symmetric(self) -> bool:
-        return all(segment.kind.symmetric for segment in self.cones)
-
     def sizes(self, kind: ConeKind) -> Ints:
-        return next((segment.sizes for segment in self.cones if segment.kind is kind), NO_INTS)
-
-    @cached_property
-    def soc(self) -> Ints:
-        """The lengths of the second-order cones, which follow the linear rows."""
-        return self.sizes(SECOND_ORDER)
-
-    @cached_property
-    def psd(self) -> Ints:
-        """The orders of the semidefinite blocks, which come last."""
-        return self.sizes(SEMIDEFINITE)
-
-    @cached_property
-    def starts(self) -> Ints:
-        """The first row of each cone after the linear rows, then the number of rows."""
-        if not self.cones:
-            return np.array([self.linear])
-        return self.linear + offsets(np.concatenate([NO_INTS, *(segment.lengths for segment in self.cones)]))
+        for segment in self.cones:
+            if segment.kind is kind:
+                return segment.sizes
+        return NO_INTS
 
     @property
     def psd_starts(self) -> Ints:
@@ -117,8 +110,15 @@ class ConicForm:
     @cached_property
     def row_counts(self) -> Ints:
         """The entries in each row that is not part of a semidefinite block."""
-        rows = self.layout.psd_starts[0]
-        return np.bincount(self.A.row[: self.A.row.searchsorted(rows)], minlength=rows)
+        if not len(self.layout.psd):
+            return np.bincount(self.A.row, minlength=len(self.b))
+        first = -1 - len(self.layout.psd)
+        return np.bincount(self.A.row[: self.entry_starts[first]], minlength=self.layout.starts[first])
+
+    @cached_property
+    def entry_starts(self) -> Ints:
+        """The first entry of each cone after the linear rows, then the number of entries."""
+        return self.A.row.searchsorted(self.layout.starts)
 
 
 # Takes (x, z) of the reduced form to the form before. The third argument is 1 for a point and 0 for a ray.
@@ -141,7 +141,7 @@ def restricted(form: ConicForm, rows: Ints, variables: Ints, values: Floats, b: 
         slope = P.times(values, form.n)
         c, P, offset = c + slope, gather_rows(P, form.n, variables, column), offset + float(values.dot(slope)) / 2
     A, layout = gather_rows(form.A, form.m, rows, column), Layout(zero, linear - zero, layout.cones)
-    return replace(form, c=c[variables], A=A, b=b[rows], layout=layout, P=P, offset=offset)
+    return ConicForm(c[variables], A, b[rows], layout, P, offset, form.dualised, form.metrics)
 
 
 def spread(values: Floats, places: Ints | Mask, size: int) -> Floats:

@@ -39,12 +39,12 @@ def dualise_hermitian(form: ConicForm) -> Reduced | None:
 
 def _hermitian_variables(form: ConicForm) -> tuple[Ints, Ints] | None:
     """The rows of the blocks that hold N² variables of their own, and those rows' twins."""
-    sizes, starts = form.layout.psd, form.layout.psd_starts
-    if not len(sizes):
+    sizes = form.layout.psd
+    if not len(sizes) or sizes[sizes.argmax()] < LEAST_ORDER:
         return None
-    entry_starts = np.searchsorted(form.A.row, starts)
+    starts, entry_starts = form.layout.psd_starts, form.entry_starts[-1 - len(sizes) :]
     likely = (2 * (entry_starts[1:] - entry_starts[:-1]) == sizes * sizes) & (sizes >= LEAST_ORDER)
-    if not likely.any():
+    if not np.count_nonzero(likely):
         return None
     lengths = np.diff(starts)
     rows = starts[0] + np.flatnonzero(np.repeat(likely, lengths))

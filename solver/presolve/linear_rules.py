@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conewright.solver.arrays import Floats, Mask
+from conewright.solver.arrays import Floats, Ints, Mask
 from conewright.solver.linalg.compiled import at, kernel
 from conewright.solver.presolve.dominated_columns import settle_if_dominated, undo_freed
 from conewright.solver.presolve.forcing_rows import settle_by_bounds, undo_forced
@@ -12,9 +12,11 @@ from conewright.solver.presolve.worksheet import (
     FIXED,
     FORCED,
     FREED,
+    GONE,
     RECORD,
     UNCHANGED,
     Storage,
+    fill,
     opened,
     settle_short_row,
     undo_fixed,
@@ -28,24 +30,32 @@ def apply_linear_rules(form: ConicForm) -> Reduced | None:
     """For a form without curved cones."""
     c, b, P, m, n = form.c, form.b, form.P, form.m, form.n
     sheet = worksheet_of(form)
-    # With no objective every column is dominated both ways, and a point inside the constraints is the better answer.
-    _sweep(sheet, c, (np.bincount(P.row, minlength=n) == 0) & bool(c.any() or len(P.row)))
-    rows, variables = sheet.kept_rows, sheet.kept_variables
-    if len(rows) == m and len(variables) == n:
+    if not _sweep(sheet, form.A.row, b, c, P.row, np.empty(n, bool)):
         return None
+    rows, variables = sheet.kept_rows, sheet.kept_variables
 
     def undo(x: Floats, z: Floats, weight: float) -> tuple[Floats, Floats]:
         whole, z = weight * sheet.x, spread(z, rows, m)
         whole[variables] = x
-        _undo(sheet, b, weight * (c + P.times(whole, n)), weight, whole, z)
+        _undo(sheet, b, weight * (c + P.times(whole, n) if len(P.row) else c), weight, whole, z)
         return whole, z
 
     return restricted(form, rows, variables, sheet.x, sheet.b), undo
 
 
 @kernel
-def _sweep(storage: Storage, c: Floats, may_be_dominated: Mask) -> None:
-    s, m = opened(storage), storage.row_numbers.shape[1]
+def _sweep(storage: Storage, row: Ints, b: Floats, c: Floats, curved: Ints, may_be_dominated: Mask) -> bool:
+    """Fill the sheet in and apply the rules. Returns whether any row or variable has gone."""
+    s, m, n = opened(storage), len(b), len(c)
+    fill(s, row, b, n)
+    # With no objective every column is dominated both ways, and a point inside the constraints is the better answer.
+    has_objective = len(curved) > 0
+    for j in range(n):
+        has_objective |= c[j] != 0
+    for j in range(n):
+        may_be_dominated[j] = has_objective
+    for j in curved:
+        may_be_dominated[j] = False
     for _ in range(MOST_SWEEPS):
         looked = 0
         for short in (True, False):  # the bounds first, since the other rows are judged by them
@@ -56,13 +66,17 @@ def _sweep(storage: Storage, c: Floats, may_be_dominated: Mask) -> None:
                         settle_short_row(s, i)
                     else:
                         settle_by_bounds(s, i)
-        for j in range(len(c)):
+        for j in range(n):
             if s.state[j] == CHANGED:
                 s.state[j], looked = UNCHANGED, looked + 1
                 if may_be_dominated[j]:
                     settle_if_dominated(s, j, c[j])
         if not looked:
-            return
+            break
+    gone = s.log[0] > 0
+    for i in range(m):
+        gone |= s.row_state[i] >= GONE
+    return bool(gone)
 
 
 @kernel

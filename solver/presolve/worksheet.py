@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conewright.solver.arrays import Floats, Ints
-from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
+from conewright.solver.linalg.compiled import Pointer, at, subroutine
 from conewright.solver.presolve.form import ConicForm
 
 ROUNDING = 4e-15  # a sum that is this share of its terms is zero
@@ -78,14 +78,13 @@ class Storage(NamedTuple):
 
 
 def worksheet_of(form: ConicForm) -> Storage:
+    """A blank one, for `fill`."""
     (row, col, value), m, n = form.A, form.m, form.n
     by_columns = np.empty_like(row), np.empty_like(value)
     per_row = np.zeros((3, m + 1), np.int64), np.empty((2, m))
     per_variable = np.zeros((4, n + 2), np.int64), np.zeros((3, n))
-    log = np.zeros(1 + RECORD * 2 * n, np.int64)  # each record is of a variable, or of a row that took some with it
-    storage = Storage(form.layout.zero, col, value, *by_columns, *per_row, *per_variable, log)
-    _fill(storage, row, form.b)
-    return storage
+    log = np.empty(1 + RECORD * 2 * n, np.int64)  # each record is of a variable, or of a row that took some with it
+    return Storage(form.layout.zero, col, value, *by_columns, *per_row, *per_variable, log)
 
 
 @subroutine
@@ -102,14 +101,15 @@ def opened(storage: Storage) -> Sheet:
     )  # fmt: skip
 
 
-@kernel
-def _fill(storage: Storage, row: Ints, b: Floats) -> None:
-    s, n = opened(storage), storage.variable_numbers.shape[1]
+@subroutine
+def fill(s: Sheet, row: Ints, b: Floats, n: int) -> None:
+    s.log[0] = 0
     for p in range(len(row)):
-        s.remaining[row[p]] += 1
+        s.row_starts[row[p] + 1] = p + 1
         s.column_starts[s.col[p] + 2] += 1
     for i in range(len(b)):
-        s.row_starts[i + 1] = s.row_starts[i] + s.remaining[i]
+        s.row_starts[i + 1] = max(s.row_starts[i + 1], s.row_starts[i])
+        s.remaining[i] = s.row_starts[i + 1] - s.row_starts[i]
         s.row_state[i], s.b[i], s.terms[i] = CHANGED, b[i], abs(b[i])
     for j in range(n):
         s.column_starts[j + 2] += s.column_starts[j + 1]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from conewright.solver.arrays import NO_INTS, Floats, Ints, offsets
+from conewright.solver.arrays import NO_INTS, Floats, Ints, offsets, pieces
 from conewright.solver.cones.check import Check
 from conewright.solver.cones.cone import Cone
 from conewright.solver.cones.kind import ConeKind, Placement, Segment, StandardRows
@@ -31,7 +31,7 @@ class SecondOrderKind(ConeKind):
             A = _rotated_rows(A, heads, int(starts[-1]))
         b = _rotated(np.concatenate([block.b for block in own]), heads)
         segment = Segment(self, dims, np.zeros(len(dims)))
-        return StandardRows(segment, A, b, lambda z: np.split(_rotated(z, heads), starts[1:-1]))
+        return StandardRows(segment, A, b, lambda z: pieces(_rotated(z, heads), starts.tolist()))
 
     def cone(self, batch: Segment, placement: Placement) -> Cone:
         from conewright.solver.cones.second_order.scaling import SecondOrder

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from conewright.solver.arrays import Floats, Ints, offsets
+from conewright.solver.arrays import Floats, Ints
 from conewright.solver.cones.check import Check
 from conewright.solver.cones.cone import Cone
 from conewright.solver.cones.kind import ConeKind, Placement, Segment, StandardRows
@@ -13,7 +13,7 @@ from conewright.solver.cones.projection import Projection
 from conewright.solver.cones.semidefinite.check import SemidefiniteCheck
 from conewright.solver.problem import Block, Entries, LinearEntries, SemidefiniteBlock
 from conewright.solver.substitution import Substitution
-from conewright.solver.triplets import NO_PRODUCTS, Products, Triplets, joined
+from conewright.solver.triplets import NO_PRODUCTS, Products, Triplets
 
 LARGE_ORDER = 45  # from here the HKM direction is worth its slightly shorter steps
 
@@ -28,24 +28,9 @@ class SemidefiniteKind(ConeKind):
         return sizes * (sizes + 1) // 2
 
     def standard_rows(self, blocks: Sequence[Block]) -> StandardRows:
-        from conewright.solver.packing import packed_index, unpacked, weights
+        from conewright.solver.cones.semidefinite.packed_rows import packed_rows
 
-        own = [block for block in blocks if isinstance(block, SemidefiniteBlock)]
-        sizes = np.array([block.size for block in own], np.int64)
-        starts = offsets(self.lengths(sizes))
-
-        def packed(parts: Sequence[Entries]) -> tuple[Ints, Floats]:
-            owner = np.repeat(np.arange(len(parts)), [len(part.value) for part in parts])
-            row, col, value = joined([Triplets(part.row, part.col, part.value) for part in parts])
-            return starts[owner] + packed_index(row, col, sizes[owner]), value * weights(row, col)
-
-        def duals(z: Floats) -> list[Floats]:
-            return [unpacked(z[start:], size) for start, size in zip(starts.tolist(), sizes.tolist(), strict=False)]
-
-        row, value = packed([block.F for block in own])
-        A, b = Triplets(row, np.concatenate([block.F.var for block in own]), value), np.zeros(starts[-1])
-        np.add.at(b, *packed([block.F0 for block in own]))
-        return StandardRows(Segment(self, sizes, np.zeros(len(sizes))), A, b, duals)
+        return packed_rows(self, [block for block in blocks if isinstance(block, SemidefiniteBlock)])
 
     def batches(self, segment: Segment, hkm: bool) -> list[Ints]:
         """The small blocks together, then each large one alone."""

@@ -49,6 +49,8 @@ _plans: WeakKeyDictionary[Problem, _Alternatives] = WeakKeyDictionary()
 
 def plans_of(problem: Problem, careful: bool = False) -> dict[int, Plan]:
     """By block, for those that pay."""
+    if not any(isinstance(block, SemidefiniteBlock) and block.size >= LEAST_ORDER for block in problem.blocks):
+        return {}
     if problem not in _plans:
         widenings = widenings_of(problem)
         _plans[problem] = _alternatives(widenings[-1].problem if widenings else problem)
