@@ -5,9 +5,11 @@ import importlib.util
 import logging
 import os
 import shutil
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 from conewright.workers.folders import is_writable, private_temporary_folder, user_folder
 
@@ -44,34 +46,60 @@ def _other_folders() -> Iterator[Path]:
 def load_kernels(
     cache: Path, announce: Callable[[str], object] = logger.info, rehearsal: Callable[[], object] | None = None
 ) -> None:
-    """Warm the solver. Where kernels need compiling, one process does it while the others wait.
+    """Warm the solver. Where kernels need compiling, one process sees to it while the others wait.
 
     If a `rehearsal` runs without compiling anything, the kernels that it did not use are left until they are needed.
     """
+    if attempt(rehearsal or _warm_up, _refuse):
+        return
+    announce("Compiling the solver's kernels, which takes up to a minute at the first start")
+    with ExitStack() as held:
+        with suppress(OSError):  # with nowhere to keep kernels, no other process is of any help
+            fcntl.flock(held.enter_context((cache / "kernels.lock").open("a")), fcntl.LOCK_EX)
+            if attempt(_warm_up, _refuse):
+                return
+            from conewright.workers.compilers import compile_in_processes
+
+            compile_in_processes(cache)
+        _warm_up()
+
+
+class WouldCompile(BaseException):
+    """Ends an `attempt`. Like an interrupt, it passes through the handlers of the solver and of Numba."""
+
+
+def attempt(step: Callable[[], object], before_compiling: Callable[[str], None]) -> bool:
+    """Whether the step ran to its end. `before_compiling` is told of each kernel that the cache lacks."""
     from numba.core import event
 
+    thread = threading.get_ident()  # the user's other threads may be compiling functions of their own
+
+    class Compilations(event.Listener):  # type: ignore[misc]
+        depth = 0  # a kernel's subroutines are compiled inside its own compilation
+
+        def on_start(self, compilation: Any) -> None:
+            self.depth += threading.get_ident() == thread
+            if self.depth == 1 and threading.get_ident() == thread:
+                function = compilation.data["dispatcher"].py_func
+                before_compiling(f"{function.__module__}.{function.__qualname__}{compilation.data['args']}")
+
+        def on_end(self, _: object) -> None:
+            self.depth -= threading.get_ident() == thread
+
+    with suppress(WouldCompile), event.install_listener("numba:compile", Compilations()):
+        step()
+        return True
+    return False
+
+
+def _refuse(kernel: str) -> None:
+    raise WouldCompile(kernel)
+
+
+def _warm_up() -> None:
     from conewright.solver.warmup import warm_up
 
-    with ExitStack() as held:
-
-        class FirstCompilation(event.Listener):  # type: ignore[misc]
-            seen = False
-
-            def on_start(self, _: object) -> None:
-                if not self.seen:
-                    self.seen = True
-                    announce("Compiling the solver's kernels, which takes up to a minute at the first start")
-                    with suppress(OSError):  # with nowhere to keep kernels, there is nothing to wait for
-                        fcntl.flock(held.enter_context((cache / "kernels.lock").open("a")), fcntl.LOCK_EX)
-
-            def on_end(self, _: object) -> None:
-                pass
-
-        with event.install_listener("numba:compile", compilation := FirstCompilation()):
-            if rehearsal is not None:
-                rehearsal()
-            if rehearsal is None or compilation.seen:
-                warm_up()
+    warm_up()
 
 
 def _package_folder(name: str) -> Path:

@@ -17,6 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
+from conewright.solver.linalg.compiler import Compiler
 from conewright.solver.linalg.kernel_cache import KernelCache, note_source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,7 +39,7 @@ def kernel(function: Any = None, /, *, fastmath: bool = True) -> Any:
         return partial(kernel, fastmath=fastmath)
     note_source(function)
     options = _options(fastmath)
-    dispatcher = numba.njit(**options)(function)
+    dispatcher = numba.njit(pipeline_class=Compiler, **options)(function)
     dispatcher._cache = KernelCache(function, options)
     return dispatcher
 
@@ -52,7 +53,7 @@ def subroutine(function: Any = None, /, *, fastmath: bool = True) -> Any:
     if function is None:
         return partial(subroutine, fastmath=fastmath)
     note_source(function)
-    return numba.extending.register_jitable(**_options(fastmath))(function)
+    return numba.extending.register_jitable(pipeline_class=Compiler, **_options(fastmath))(function)
 
 
 def _options(fastmath: bool) -> dict[str, Any]:

@@ -26,16 +26,15 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from llvmlite.binding import parse_assembly, parse_bitcode
 from numba.core.caching import CompileResultCacheImpl, UserProvidedCacheLocator
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+
+from conewright.solver.linalg.machine_code import loaded
 
 _DIGEST_LENGTH = 20  # hexadecimal digits
 _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}  # known by version, and not searched
 _VERSIONS = (numba.__version__, llvmlite.__version__, np.__version__)
-_DECORATORS = str(Path(__file__).with_name("compiled.py"))  # sets the options of every subroutine
+_COMPILER = [str(Path(__file__).with_name(name)) for name in ("compiled.py", "compiler.py")]  # its options and steps
 _STRUCTURES = [str(Path(__file__).with_name("structures") / name) for name in ("layout.py", "lowering.py")]
 
 
@@ -45,27 +44,32 @@ class KernelCache:
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self._function, self._options = function, options
         self._name = f"{function.__module__.rpartition('.')[2]}.{_own_name(function)}.{sys.implementation.cache_tag}"
-        source = function.__code__.co_filename
-        # Kernels compiled into an image are still of use when it runs read-only.
-        self._folders = [Path(source).with_name("__pycache__")]
-        if numba.config.CACHE_DIR:
-            self._folders.insert(0, Path(UserProvidedCacheLocator(function, source).get_cache_path()))
-        self.cache_path: str | None = None  # where kernels are written
+        self._source = function.__code__.co_filename
+
+    @functools.cached_property
+    def cache_path(self) -> str | None:
+        """Where kernels are written."""
         with suppress(RuntimeError):  # Numba found no folder that it may write to
-            self._numba_cache = CompileResultCacheImpl(function)
-            self.cache_path = folder = self._numba_cache.locator.get_cache_path()
-            self._folders.insert(0, Path(folder))
+            return CompileResultCacheImpl(self._function).locator.get_cache_path()
+        return None
+
+    def _folders(self) -> Iterator[Path]:
+        """Kernels compiled into an image are still of use when it runs read-only."""
+        if numba.config.CACHE_DIR:
+            yield Path(UserProvidedCacheLocator(self._function, self._source).get_cache_path())
+        yield Path(self._source).with_name("__pycache__")
+        if self.cache_path is not None:
+            yield Path(self.cache_path)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)  # all that machine code needs; `context.refresh()` also loads the compiler
         name = self._file_name(signature, context.codegen())
-        for folder in self._folders:
+        for folder in self._folders():
             with suppress(OSError, EOFError, pickle.UnpicklingError):  # absent, or cut short by a power failure
-                return _rebuilt(context, *pickle.loads((folder / name).read_bytes()))
+                return loaded(context, *pickle.loads((folder / name).read_bytes()))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if self.cache_path is None or not self._numba_cache.check_cachable(compiled):
+        if self.cache_path is None or not CompileResultCacheImpl(self._function).check_cachable(compiled):
             return
         file = Path(self.cache_path, self._file_name(signature, compiled.codegen))
         partial = file.with_suffix(f".{os.urandom(8).hex()}")
@@ -86,7 +90,7 @@ class KernelCache:
 
     def _file_name(self, signature: Any, code_generator: Any) -> str:
         argument_types = getattr(signature, "args", signature)
-        processor = code_generator.magic_tuple()  # the target, the processor's model and its features
+        processor = _processor(code_generator)
         enclosed = [_describe(value) for value in _enclosed(self._function)]
         options = _describe(sorted(self._options.items())), numba.config.BOUNDSCHECK, int(numba.config.OPT)
         variant = _digest([[_describe_type(kind) for kind in argument_types], processor, options, enclosed])
@@ -98,17 +102,10 @@ def _own_name(function: Callable[..., Any]) -> str:
     return function.__qualname__.rpartition("<locals>.")[2]
 
 
-def _rebuilt(context: Any, library: Any, description: Any, *rest: Any) -> Any:
-    """Beside the machine code lies its source in LLVM's language, which takes as long to load as all the rest.
-
-    Only another kernel that calls this one needs it, to be compiled. Until then a stub names the entries.
-    """
-    name, form, (machine_code, source) = library
-    entries = description.llvm_cpython_wrapper_name, description.llvm_func_name
-    stub = parse_assembly("".join(f'define void @"{entry}"() {{ ret void }}' for entry in entries)).as_bitcode()
-    compiled = CompileResult._rebuild(context, (name, form, (machine_code, stub)), description, *rest)
-    compiled.library._get_module_for_linking = functools.cache(functools.partial(parse_bitcode, source))
-    return compiled
+@functools.cache
+def _processor(code_generator: Any) -> Any:
+    """The target, the processor's model and its features."""
+    return code_generator.magic_tuple()
 
 
 def note_source(function: Callable[..., Any]) -> None:
@@ -120,12 +117,12 @@ def fingerprint(kernel: Callable[..., Any], argument_types: Iterable[Any] = ()) 
     """Changes with the file of any function that the kernel reaches, with any constant that one of them reads, and with
     the layout of any structure that its arguments lead to."""
     layouts, members = _structures(argument_types)
-    ingredients = {_file_digest(_DECORATORS), *layouts, *map(_file_digest, _STRUCTURES if layouts else ())}
+    ingredients = {*layouts, *map(_file_digest, _COMPILER + _STRUCTURES if layouts else _COMPILER)}
     reached, waiting = {kernel}, [kernel]
     while waiting:
         function = waiting.pop()
         ingredients.add(_file_digest(function.__code__.co_filename))
-        callees = [member for name in set(_names(function.__code__)) for member in members.get(name, ())]
+        callees = [member for name in _names(function.__code__) for member in members.get(name, ())]
         for name, value in _values_read(function):
             ingredients.add(f"{function.__module__}.{function.__qualname__}: {name} = {_describe(value)}")
             callees.append(_python_function(value))
@@ -166,7 +163,7 @@ def _ingredients(structure: Any) -> tuple[str, set[Any], dict[str, Any]]:
 
 def _values_read(function: Callable[..., Any]) -> Iterator[tuple[str, Any]]:
     """The globals, attributes of modules, enclosed variables and defaults that compiling a function may freeze."""
-    names = set(_names(function.__code__))
+    names = _names(function.__code__)
     namespaces, searched = [("", function.__globals__)], set()
     while namespaces:
         path, namespace = namespaces.pop()
@@ -181,11 +178,9 @@ def _values_read(function: Callable[..., Any]) -> Iterator[tuple[str, Any]]:
     yield from ((f"default {place}", value) for place, value in enumerate(function.__defaults__ or ()))
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+@functools.cache
+def _names(code: CodeType) -> set[str]:
+    return set(code.co_names).union(*(_names(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
 
 
 def _enclosed(function: Callable[..., Any]) -> list[Any]:
@@ -194,11 +189,11 @@ def _enclosed(function: Callable[..., Any]) -> list[Any]:
 
 def _python_function(value: Any) -> FunctionType | None:
     """The function behind a kernel or an intrinsic. A subroutine is its own."""
+    if isinstance(value, FunctionType):
+        return value
     if isinstance(value, numba.core.dispatcher.Dispatcher):
         return value.py_func
-    if isinstance(value, numba.core.extending._Intrinsic):
-        return value._defn
-    return value if isinstance(value, FunctionType) else None
+    return value._defn if isinstance(value, numba.core.extending._Intrinsic) else None
 
 
 def _describe(value: Any) -> str:

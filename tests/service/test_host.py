@@ -73,6 +73,7 @@ def warm_up():
     time.sleep(1)
     print(time.time())
 sys.modules["conewright.solver.warmup"] = types.SimpleNamespace(warm_up=warm_up)
+sys.modules["conewright.workers.compilers"] = types.SimpleNamespace(compile_in_processes=lambda cache: None)
 kernels.load_kernels(pathlib.Path(sys.argv[1]), print)
 """
     processes = [subprocess.Popen([sys.executable, "-c", script, tmp_path], stdout=subprocess.PIPE) for _ in range(2)]
