@@ -5,9 +5,9 @@ from typing import NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import scipy.sparse as sp
+from scipy.linalg import lapack
 
-from conewright.solver.arrays import Floats, Sparse, row_of_entries, same_arrays, sum_by
+from conewright.solver.arrays import Floats, Ints, Sparse, largest, row_of_entries, same_arrays, sum_by
 from conewright.solver.problem import Problem, QuadraticBlock, SemidefiniteBlock
 
 # An eigenvalue may be this far below zero, with the diagonal scaled to one, from rounding in double precision;
@@ -63,9 +63,9 @@ def _alike(old: _Curvature, new: _Curvature) -> bool:
 
 
 def _convexity(problem: Problem) -> _Convexity:
-    if problem not in _verdicts:
-        _verdicts[problem] = _find_convexity(problem)
-    return _verdicts[problem]
+    if (verdict := _verdicts.get(problem)) is None:
+        _verdicts[problem] = verdict = _find_convexity(problem)
+    return verdict
 
 
 def _find_convexity(problem: Problem) -> _Convexity:
@@ -100,56 +100,45 @@ def _curvatures(problem: Problem) -> Iterator[_Curvature]:
 
 def is_semidefinite(matrix: Sparse, sign: float = 1.0, coarse: bool = False) -> bool:
     """Whether sign·matrix ⪰ 0, up to rounding, for a symmetric CSR matrix."""
-    size = matrix.shape[0]
-    if matrix.nnz == size * size and _is_plainly_definite(sign * matrix.toarray()):
-        return True  # as a covariance usually is
-    row, col, value = row_of_entries(matrix), matrix.indices, sign * matrix.data
-    if np.count_nonzero(value) < len(value):
-        stored = value != 0
-        row, col, value = row[stored], col[stored], value[stored]
-    on_diagonal = row == col
-    if (on_diagonal & (value > 0)).all():
+    size, col, value = len(matrix.indptr) - 1, matrix.indices, matrix.data
+    if not len(value):
         return True
-    diagonal = sum_by(row[on_diagonal], value[on_diagonal], size)
-    if (diagonal[row] <= 0).any():
+    row, magnitudes = row_of_entries(matrix), np.abs(value)
+    if np.count_nonzero(zero := value == 0):
+        row, col, value, magnitudes = row[~zero], col[~zero], value[~zero], magnitudes[~zero]
+    on_diagonal = (row == col).nonzero()[0]
+    used, diagonal = row[on_diagonal], sign * value[on_diagonal]
+    if np.count_nonzero(diagonal > 0) < len(diagonal):
         return False
-    if (sum_by(row, np.abs(value), size) <= (2 + ROUNDING) * diagonal).all():
+    if len(diagonal) == len(value):
+        return True
+    edges = row.searchsorted(used), row.searchsorted(used, "right")
+    if (counts := edges[1] - edges[0]).sum() < len(value):
+        return False  # some row has entries, but none on the diagonal
+    if np.count_nonzero(np.add.reduceat(magnitudes, edges[0]) <= (2 + ROUNDING) * diagonal) == len(used):
         return True  # diagonally dominant
-    root = np.sqrt(diagonal)
-    value = value / root[row] / root[col]
-    if np.abs(value).max() > 2:
+
+    # The rows that are used, scaled to have a diagonal of ones.
+    order, position, root = len(used), np.zeros(size, np.int64), np.zeros(size)
+    position[used], root[used] = np.arange(order), np.sqrt(diagonal)
+    value = value / (sign * root[used]).repeat(counts)
+    value /= root.take(col)
+    row, col = np.arange(order).repeat(counts), position.take(col)
+    if not largest(value) <= 2:
         return False
-    shift = COARSE_ROUNDING * np.sqrt(sum_by(row, value * value, size))[row] if coarse else ROUNDING
-    value += shift * on_diagonal
-    position = np.cumsum(diagonal > 0) - 1
-    order = int(position[-1]) + 1
+    value[on_diagonal] += COARSE_ROUNDING * np.sqrt(sum_by(row, value * value, order)) if coarse else ROUNDING
+    return _is_definite(row, col, value, order)
+
+
+def _is_definite(row: Ints, col: Ints, value: Floats, order: int) -> bool:
+    """Whether the matrix has a Cholesky factor."""
     if order <= DENSE_ORDER or len(value) > order * order / 4:
-        dense = np.zeros((order, order))
-        dense[position[row], position[col]] = value
-        return _has_cholesky_factor(dense)
+        dense = np.zeros(order * order)
+        dense[row * order + col] = value
+        factor, failed_at = lapack.dpotrf(dense.reshape(order, order).T, lower=True, clean=False, overwrite_a=True)
+        return not failed_at and bool(np.isfinite(factor.diagonal()).all())
 
     from conewright.solver.linalg import SparseLDL  # compiled kernels, which most problems can be checked without
 
-    lower = sp.tril(sp.coo_array((value, (position[row], position[col])), (order, order)), format="csc")
-    return SparseLDL(lower.indptr, lower.indices, np.ones(order)).factor(lower.data) == 0
-
-
-def _is_plainly_definite(dense: Floats) -> bool:
-    """The tests of `is_semidefinite`, without its lists of entries. The matrix is overwritten."""
-    diagonal = dense.diagonal().copy()
-    if not (diagonal > 0).all():
-        return False
-    if (np.abs(dense).sum(axis=1) <= (2 + ROUNDING) * diagonal).all():
-        return True
-    root = np.sqrt(diagonal)
-    dense /= root
-    dense /= root[:, None]
-    np.fill_diagonal(dense, 1 + ROUNDING)
-    return _has_cholesky_factor(dense)
-
-
-def _has_cholesky_factor(dense: Floats) -> bool:
-    try:
-        return bool(np.isfinite(np.linalg.cholesky(dense)).all())
-    except np.linalg.LinAlgError:
-        return False
+    lower = (row >= col).nonzero()[0]
+    return SparseLDL.from_entries(row[lower], col[lower], np.ones(order)).factor(value[lower]) == 0

@@ -1,21 +1,12 @@
-"""One solve from end to end: choose a method, run it, and claim only what the certificate bears out."""
+"""The way into a solve. Until one starts, the compiler is not loaded."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-import numpy as np
-
-from conewright.solver.convexity import convexity_warnings
-from conewright.solver.globality import every_optimum_is_global
 from conewright.solver.interpretation import interpreted
 from conewright.solver.methods.choice import choose_method
-from conewright.solver.monitor import Monitor
 from conewright.solver.options import Options, Resources
 from conewright.solver.problem import Problem
-from conewright.solver.result import BlockDual, Iteration, Result
-
-if TYPE_CHECKING:
-    from conewright.solver.retries.restart import History
+from conewright.solver.result import Iteration, Result
 
 
 def solve(
@@ -32,47 +23,9 @@ def solve(
     true the best point so far is returned. Raises ProblemError if the method cannot take the problem, and
     MemoryLimitError if it would not fit. Any other way of stopping is a status.
     """
+    from conewright.solver.solving import solve_after
+
     return solve_after(None, problem, options, on_iteration, should_stop, resources)
-
-
-def solve_after(
-    history: "History | None",
-    problem: Problem,
-    options: Options | None,
-    on_iteration: Callable[[Iteration], object] | None,
-    should_stop: Callable[[], bool] | None,
-    resources: Resources | None,
-) -> Result:
-    """As `solve`, with what earlier solves of a problem like this one have left."""
-    # These load the compiler, which reading a problem can do without.
-    from conewright.solver.dual_forms import in_form_asked_for
-    from conewright.solver.handover import decide_in_turns
-    from conewright.solver.linalg.threads import blas_threads
-
-    options, resources = options or problem.options, resources or Resources()
-    monitor = Monitor(options, resources, on_iteration, should_stop)
-    # Overflow is detected where it matters, and ends as a status. A method asks for threads when it has the work.
-    with np.errstate(all="ignore"), blas_threads(resources, flops=0):
-        problem, revealed = interpreted(problem, options)
-        name, finding = decide_in_turns(problem, options, monitor, history)
-        finding = in_form_asked_for(problem, options, finding)
-    status, evidence, assessment = finding.verdict, finding.evidence, finding.assessment
-    duals = evidence.duals or (None,) * len(problem.blocks)
-    result = Result(
-        status="local_optimum" if status == "optimal" and not every_optimum_is_global(problem) else status,
-        objective=assessment.objective,
-        dual_objective=assessment.dual_objective,
-        x=evidence.x,
-        bound_duals=evidence.bound_duals,
-        blocks=tuple(BlockDual(block.name, dual) for block, dual in zip(problem.blocks, duals, strict=True)),
-        feasible_point=evidence.feasible_point,
-        certificate=assessment.certificate,
-        method=name,
-        iterations=monitor.iterations,
-        solve_seconds=monitor.seconds,
-        warnings=[*problem.warnings, *convexity_warnings(problem), *finding.warnings],
-    )
-    return result if revealed is None else revealed.as_stated(result)
 
 
 def first_method(problem: Problem, options: Options, resources: Resources) -> str:

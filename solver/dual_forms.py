@@ -20,6 +20,8 @@ HARMLESS_GROWTH = 2.0  # of the certificate's error, for the sake of a narrower 
 
 def in_form_asked_for(problem: Problem, options: Options, found: Finding) -> Finding:
     """A change of form rounds the duals, so the certificate is computed again, from the numbers that are returned."""
+    if options.psd_duals == "full" and Factor not in map(type, found.evidence.duals or ()):
+        return found
     kind, before = found.assessment.certificate.kind, found.assessment.error
     harmless = max(options.target, HARMLESS_GROWTH * before)
     if found.holds:

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from time import perf_counter
+from types import ModuleType
 from typing import NamedTuple
-from weakref import WeakKeyDictionary, WeakSet
+from weakref import ref
 
 from conewright.solver.certificate import Assessment, assess
 from conewright.solver.errors import MemoryLimitError
@@ -26,6 +27,13 @@ def memory_limit(resources: Resources) -> int:
 @cache
 def _physical_memory() -> int:
     return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+@cache
+def _threads_module() -> ModuleType:
+    from conewright.solver.linalg import threads  # loads the compiler, which reading a problem does without
+
+    return threads
 
 
 class Checked(NamedTuple):
@@ -52,9 +60,7 @@ class Monitor:
         on_iteration: Callable[[Iteration], object] | None = None,
         should_stop: Callable[[], bool] | None = None,
     ) -> None:
-        from conewright.solver.linalg.threads import THREADS  # loads the compiler, which reading a problem does without
-
-        self.resources, self._threads = resources, THREADS
+        self.resources, self._threads = resources, _threads_module().THREADS
         self._options = options
         self._on_iteration = on_iteration
         self._should_stop = should_stop
@@ -64,8 +70,8 @@ class Monitor:
         self._trial: _Trial | None = None
         self._frame: Frame | None = None
         self._frame_started = 0
-        self.with_exact_rays: WeakSet[Problem] = WeakSet()  # the stated problems for which one has been seen
-        self._checked: WeakKeyDictionary[Evidence, Checked] = WeakKeyDictionary()
+        self.with_exact_rays: set[Problem] = set()  # the stated problems for which one has been seen
+        self._checked: dict[ref[Evidence], Checked] = {}
 
     def work_in(self, frame: Frame | None) -> None:
         """The method is about to start afresh, on this frame's problem. What it reports is converted back."""
@@ -131,13 +137,15 @@ class Monitor:
         """Record one iterate. The objectives are those of the method's problem, in its sense and with its offset;
         or, if `assessed`, they come from `assess` and are the user's already."""
         self._reports += 1
-        self._threads.adapt()
+        if self._threads.wanted > 1:
+            self._threads.adapt()
         if self._on_iteration is not None:
             if self._frame is not None and not assessed:
-                primal_objective, dual_objective = map(self._frame.objective, (primal_objective, dual_objective))
+                primal_objective = self._frame.objective(primal_objective)
+                dual_objective = self._frame.objective(dual_objective)
             self._on_iteration(
                 Iteration(
-                    iteration=self.iterations,
+                    iteration=self._reports - 1,
                     primal_objective=float(primal_objective),
                     dual_objective=float(dual_objective),
                     primal_residual=float(primal_residual),
@@ -145,7 +153,7 @@ class Monitor:
                     gap=float(gap),
                     mu=float(mu),
                     step=float(step),
-                    seconds=self.seconds,
+                    seconds=perf_counter() - self._started,
                 )
             )
 
@@ -170,16 +178,14 @@ class Monitor:
 
     def stop_reason(self, default_max_iter: int) -> Status | None:
         """Why the method must return its best point now, if it must. Its default limit holds for each frame."""
-        options = self._options
+        options, iterations = self._options, self._reports - 1 if self._reports else 0
         if self._should_stop is not None and self._should_stop():
             return "cancelled"
-        if options.time_limit is not None and self.seconds >= options.time_limit:
+        if options.time_limit is not None and perf_counter() - self._started >= options.time_limit:
             return "time_limit"
-        if self._trial is not None and (self.allowance <= 0 or self.iterations >= self._trial.iterations):
+        if self._trial is not None and (self.allowance <= 0 or iterations >= self._trial.iterations):
             return "iteration_limit"
-        if self.iterations >= (
-            self._frame_started + default_max_iter if options.max_iter is None else options.max_iter
-        ):
+        if iterations >= (self._frame_started + default_max_iter if options.max_iter is None else options.max_iter):
             return "iteration_limit"
         return None
 
@@ -192,11 +198,11 @@ class Monitor:
     def check(self, kind: Kind, evidence: Evidence) -> Checked:
         """Convert evidence about the frame's problem, and judge it. That is remembered while the evidence lives."""
         assert self._frame is not None
-        known = self._checked.get(evidence)
+        known = self._checked.get(ref(evidence))
         if known is None or known.assessment.certificate.kind != kind:
             stated = self._frame.evidence(kind, evidence)
             known = Checked(stated, assess(self._frame.stated, kind, stated, self._options.acceptable))
-            self._checked[evidence] = known
+            self._checked[ref(evidence, self._checked.pop)] = known
             if known.assessment.exact_ray:
                 self.with_exact_rays.add(self._frame.stated)
         return known

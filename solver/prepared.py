@@ -8,7 +8,6 @@ import numpy as np
 
 from conewright.solver.certificate.statement import share_statement
 from conewright.solver.convexity import keep_convexity
-from conewright.solver.driver import solve_after
 from conewright.solver.factor import Factor
 from conewright.solver.formats.changes import changed
 from conewright.solver.options import Options, Resources
@@ -56,7 +55,8 @@ class Prepared:
         resources: Resources | None = None,
     ) -> Result:
         """As `solver.solve`. Unless `warm`, neither the last answer nor the problem's own `start` is used."""
-        from conewright.solver.retries.restart import History  # loads the compiler
+        from conewright.solver.retries.restart import History  # these load the compiler
+        from conewright.solver.solving import solve_after
 
         problem = self._problem
         if not warm:

@@ -8,7 +8,7 @@ holds up all the others, for a time slice at each of thousands of calls. So a so
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -36,6 +36,7 @@ class Threads:
     def __init__(self, neighbours: Neighbours, apply: Callable[[int], None]) -> None:
         self._neighbours, self._apply = neighbours, apply
         self.wanted = self._count = 1
+        self.in_charge = False  # within a stretch, so that BLAS is known to be as was asked
 
     def ask_for(self, wanted: int) -> None:
         self.wanted = wanted
@@ -62,24 +63,32 @@ def _set_pools(count: int) -> None:
 
 
 THREADS = Threads(Neighbours(), _set_pools)  # BLAS has one setting for the whole process
+_AS_IT_IS = nullcontext()
+
+
+def blas_threads(resources: Resources, flops: float) -> AbstractContextManager[None]:
+    """Set the threads for a stretch of iterations that each do about this much dense work."""
+    wanted = 1
+    if flops >= PARALLEL_FLOPS:
+        most = max((most for _, most in _pools()), default=1)
+        wanted = min(most, resources.threads or most)
+    return _AS_IT_IS if THREADS.in_charge and wanted == THREADS.wanted == 1 else _stretch(wanted)
 
 
 @contextmanager
-def blas_threads(resources: Resources, flops: float) -> Iterator[None]:
-    """Set the threads for a stretch of iterations that each do about this much dense work."""
-    before, wanted_before = [(pool, pool.num_threads) for pool, _ in _pools()], THREADS.wanted
-    most = max((most for _, most in _pools()), default=1)
-    wanted = min(most, resources.threads or most) if flops >= PARALLEL_FLOPS else 1
-    if wanted == wanted_before == 1 and all(threads == 1 for _, threads in before):
-        yield
-        return
-    THREADS.ask_for(wanted)
+def _stretch(wanted: int) -> Iterator[None]:
+    before, wanted_before, in_charge = [pool.num_threads for pool, _ in _pools()], THREADS.wanted, THREADS.in_charge
+    changes = wanted > 1 or wanted_before > 1 or before.count(1) < len(before)
+    if changes:
+        THREADS.ask_for(wanted)
+    THREADS.in_charge = True
     try:
         yield
     finally:
+        THREADS.in_charge &= in_charge  # another thread's solve may have ended meanwhile
         if wanted_before > 1:
             THREADS.ask_for(wanted_before)
-        else:
+        elif changes:
             THREADS.wanted = 1
-            for pool, threads in before:
+            for (pool, _), threads in zip(_pools(), before, strict=True):
                 pool.set_num_threads(threads)

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Protocol, cast
 
 from conewright.solver.cones.kind import ConeKind
+from conewright.solver.methods.needs import Needs
 from conewright.solver.monitor import Monitor
 from conewright.solver.options import Options
 from conewright.solver.problem import Problem
@@ -40,6 +41,7 @@ class Method(Protocol):
     """A module that solves problems."""
 
     CONES: Sequence[ConeKind]  # the kinds that it takes; the functions below never see another
+    NEEDS: Needs
 
     def refusal(self, problem: Problem, options: Options) -> str | None:
         """Why the method cannot take this problem, naming the place; None if it can."""

@@ -55,6 +55,9 @@ class Candidate:
         return self.error_in("primal_equality", "primal_cone")
 
 
+_NO_RAY = Candidate("infeasibility", Evidence())
+
+
 class Best:
     """Keeps the best `point` and the best `ray` across all the phases and restarts of one method.
 
@@ -77,7 +80,7 @@ class Best:
         self._assessed = judge is None
         self._judge = judge or partial(monitor.assess, problem)
         self.point = Candidate("optimality", Evidence(x=np.minimum(np.maximum(problem.lower, 0.0), problem.upper)))
-        self.ray = Candidate("infeasibility", Evidence())
+        self.ray = _NO_RAY
         self.diverged = False
 
     @property
@@ -94,6 +97,8 @@ class Best:
         candidate = Candidate(kind, evidence, assessment.error, assessment)
         if kind != "optimality":
             self.ray = min(candidate, self.ray, key=lambda ray: (not self._settles(ray), ray.error))
+        elif self.point.assessment is None:
+            self.point = candidate
         else:
             self.point = min(candidate, self.point, key=self._rank)
         return candidate

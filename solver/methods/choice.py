@@ -41,8 +41,7 @@ def choose_method(problem: Problem, options: Options, resources: Resources) -> s
 
 def trials(problem: Problem, options: Options, resources: Resources, chosen: str) -> list[Trial]:
     """The specialists that may finish in a small share of the chosen method's work, the most promising first."""
-    orders = [block.size for block in problem.blocks if isinstance(block, SemidefiniteBlock)]
-    if options.method != "auto" or sum(order**2 for order in orders) < SMALL_BLOCKS:
+    if options.method != "auto" or _matrix_entries(problem) < SMALL_BLOCKS:
         return []
     if chosen == "conic":
         from conewright.solver.methods.conic.cost import expected_work  # loads the compiler
@@ -78,8 +77,11 @@ def _objection(name: str, problem: Problem, options: Options, resources: Resourc
 
 
 def _answer_memory(problem: Problem, options: Options) -> float:
-    entries = sum(block.size**2 for block in problem.blocks if isinstance(block, SemidefiniteBlock))
-    return WHOLE_DUAL_BYTES * entries * (options.psd_duals == "full")
+    return WHOLE_DUAL_BYTES * _matrix_entries(problem) * (options.psd_duals == "full")
+
+
+def _matrix_entries(problem: Problem) -> int:
+    return sum([block.size**2 for block in problem.blocks if isinstance(block, SemidefiniteBlock)])
 
 
 def _foreign_cone(problem: Problem, accepted: Sequence[ConeKind]) -> str | None:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from conewright.solver.arrays import Floats, Mask
+from conewright.solver.arrays import NO_INTS, Floats, Ints, Mask, largest_by
 from conewright.solver.certificate.statement import statement_of
 from conewright.solver.cones.check import BOUNDS
 from conewright.solver.noise.wording import listed
@@ -23,18 +23,16 @@ FEW_DIGITS, BESIDE_OTHERS_WITH_FEW_DIGITS = 8, 1e-10
 
 def without_noise_in_limits(problem: Problem) -> Problem:
     linear = {index: block for index, block in enumerate(problem.blocks) if isinstance(block, LinearBlock)}
-    limits = [problem.lower, problem.upper, *(part for block in linear.values() for part in (block.lower, block.upper))]
-    if not _tiny(np.concatenate(limits)).any():
+    owners: list[Problem | LinearBlock] = [problem, *linear.values()]
+    limits = np.concatenate([limit for owner in owners for limit in (owner.lower, owner.upper)])
+    if not np.count_nonzero(limits[np.abs(limits) <= TINY]):
         return problem
-    rows = statement_of(problem).rows
-    noise, block_of_row = _noise(problem), rows.block[rows.cone]
+    rows, noise = statement_of(problem).rows, _noise(problem)
+    block_of_noise = rows.block[rows.cone[noise]]
     blocks, bounds, warnings = list(problem.blocks), (problem.lower, problem.upper), []
-    for index in np.unique(block_of_row[noise]).tolist():
-        if index != BOUNDS and index not in linear:
-            continue
-        chosen, owner = noise & (block_of_row == index), linear.get(index, problem)
-        places, size = rows.stated_row[chosen], np.zeros(len(owner.lower))
-        np.maximum.at(size, places, np.abs(rows.constant[chosen]))
+    for index in sorted({*block_of_noise.tolist()} & {BOUNDS, *linear}):
+        chosen, owner = noise[block_of_noise == index], linear.get(index, problem)
+        size = largest_by(rows.stated_row[chosen], rows.constant[chosen], len(owner.lower))
         lower, upper = (np.where(np.abs(limit) <= size, 0.0, limit) for limit in (owner.lower, owner.upper))
         if index == BOUNDS:
             bounds, where = (lower, upper), f"the bounds of {listed('variable', size > 0)}"
@@ -57,28 +55,21 @@ def has_few_digits(numbers: Floats) -> Mask:
     return np.ldexp(np.frexp(numbers)[0], FEW_DIGITS) % 1 == 0
 
 
-def _tiny(constants: Floats) -> Mask:
-    return (constants != 0) & (np.abs(constants) <= TINY)
-
-
-def _noise(problem: Problem) -> Mask:
-    """Which of the certificate's rows have such a constant."""
+def _noise(problem: Problem) -> Ints:
+    """The certificate's rows that have such a constant."""
     from conewright.solver.units.balance import comparable_constants  # loads the compiler
 
     rows = statement_of(problem).rows
-    tiny, varying = _tiny(rows.constant), np.bincount(rows.terms.row, minlength=len(rows.cone)) > 0
-    solid = np.flatnonzero((np.abs(rows.constant) > TINY) & varying)
+    sizes, varying = np.abs(rows.constant), np.bincount(rows.terms.row, minlength=len(rows.cone)) > 0
+    tiny, solid = ((sizes > 0) & (sizes <= TINY)).nonzero()[0], ((sizes > TINY) & varying).nonzero()[0]
     if not len(solid):
-        return np.zeros(len(tiny), bool)
+        return NO_INTS
     logs, part = comparable_constants(problem)
     # The lower quartile stands for a part's constants, since far limits can be most of them.
     solid = solid[np.lexsort((logs[solid], part[solid]))]
-    parts, firsts, counts = np.unique(part[solid], return_index=True, return_counts=True)
-    typical = np.full(part.max() + 1, -np.inf)
-    typical[parts] = logs[solid[firsts + (counts - 1) // 4]]
-    few_digits = has_few_digits(rows.constant)
+    first, stop = (part[solid].searchsorted(part[tiny], side) for side in ("left", "right"))
+    typical = np.where(stop > first, logs[solid.take(first + (stop - first - 1) // 4, mode="clip")], -np.inf)
+    few_digits = has_few_digits(sizes[tiny])
     ceiling = np.log2(np.where(few_digits, BESIDE_OTHERS_WITH_FEW_DIGITS, BESIDE_OTHERS))
     # A row without variables has no units to compare in, so there only the digits can tell.
-    return tiny & np.where(
-        varying, logs <= typical[part] + ceiling, few_digits & (np.abs(rows.constant) <= BESIDE_OTHERS)
-    )
+    return tiny[np.where(varying[tiny], logs[tiny] <= typical + ceiling, few_digits & (sizes[tiny] <= BESIDE_OTHERS))]

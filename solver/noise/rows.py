@@ -28,22 +28,20 @@ APART = 1e4  # times the terms of a row of noise: the least that any other row's
 def without_noise_in_rows(problem: Problem) -> Problem:
     blocks, warnings, P = list(problem.blocks), [], problem.P
     linear = {index: block for index, block in enumerate(blocks) if isinstance(block, LinearBlock)}
-    for index, noise in _noise(problem, linear).items():
+    small = {index: block for index, block in linear.items() if _has_small_row(block.A)}
+    for index, noise in _noise(problem, linear, small).items() if small else ():
         block = linear[index]
         lower, upper = (np.where(noise & np.isfinite(limit), 0.0, limit) for limit in (block.lower, block.upper))
         blocks[index] = LinearBlock(_only(block.A, ~noise[row_of_entries(block.A)]), lower, upper, block.name)
         warnings.append(_warning(noise, f"blocks[{index}]"))
-    if P is not None and (noise := _noise_in_curvature(P)).any():
+    if P is not None and np.count_nonzero(np.abs(P.data) <= BESIDE_LARGEST) and (noise := _noise_in_curvature(P)).any():
         P = _only(P, ~noise[row_of_entries(P)] & ~noise[P.indices])
         warnings.append(_warning(noise, "P"))
     return replace(problem, blocks=tuple(blocks), P=P, warnings=(*problem.warnings, *warnings)) if warnings else problem
 
 
-def _noise(problem: Problem, linear: dict[int, LinearBlock]) -> dict[int, Mask]:
-    """The rows of noise in each block that has any."""
-    small = {index: block for index, block in linear.items() if _has_small_row(block.A)}
-    if not small:
-        return {}
+def _noise(problem: Problem, linear: dict[int, LinearBlock], small: dict[int, LinearBlock]) -> dict[int, Mask]:
+    """The rows of noise in each block that has any. Only those with a `small` row can."""
     units, largest = cache(lambda: _natural_sizes(problem)), cache(lambda: _largest_in_columns(problem))
     ceilings = cache(lambda: _noise_ceilings(problem, units()))
     suspects = {}
@@ -138,8 +136,6 @@ def _all_below(A: Sparse, ceilings: Floats) -> Mask:
 
 def _noise_in_curvature(P: Sparse) -> Mask:
     """Rows that keep P from being semidefinite, and are at rounding's level beside the diagonal of their columns."""
-    if not (np.abs(P.data) <= BESIDE_LARGEST).any():
-        return np.zeros(P.shape[0], bool)
     row, col, size, diagonal = row_of_entries(P), P.indices, np.abs(P.data), P.diagonal()
     tiny = largest_by(row, size, len(diagonal)) <= BESIDE_LARGEST
     across = ~tiny[col] & (size > 0)

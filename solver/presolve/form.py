@@ -138,8 +138,10 @@ def restricted(form: ConicForm, rows: Ints, variables: Ints, values: Floats, b: 
     zero, linear = rows.searchsorted((layout.zero, layout.linear)).tolist()
     offset = form.offset + float(values.dot(c))
     if len(P.row):
-        slope = P.times(values, form.n)
-        c, P, offset = c + slope, gather_rows(P, form.n, variables, column), offset + float(values.dot(slope)) / 2
+        P = gather_rows(P, form.n, variables, column)
+    if len(P.row) < len(form.P.row) and np.count_nonzero(values):
+        slope = form.P.times(values, form.n)
+        c, offset = c + slope, offset + float(values.dot(slope)) / 2
     A, layout = gather_rows(form.A, form.m, rows, column), Layout(zero, linear - zero, layout.cones)
     return ConicForm(c[variables], A, b[rows], layout, P, offset, form.dualised, form.metrics)
 

@@ -33,14 +33,16 @@ def apply_linear_rules(form: ConicForm) -> Reduced | None:
     if not _sweep(sheet, form.A.row, b, c, P.row, np.empty(n, bool)):
         return None
     rows, variables = sheet.kept_rows, sheet.kept_variables
+    reduced = restricted(form, rows, variables, sheet.x, sheet.b)
+    curved_gone = len(reduced.P.row) < len(P.row)  # the gradient is needed only for variables that have gone
 
     def undo(x: Floats, z: Floats, weight: float) -> tuple[Floats, Floats]:
         whole, z = weight * sheet.x, spread(z, rows, m)
         whole[variables] = x
-        _undo(sheet, b, weight * (c + P.times(whole, n) if len(P.row) else c), weight, whole, z)
+        _undo(sheet, b, weight * (c + P.times(whole, n) if curved_gone else c), weight, whole, z)
         return whole, z
 
-    return restricted(form, rows, variables, sheet.x, sheet.b), undo
+    return reduced, undo
 
 
 @kernel

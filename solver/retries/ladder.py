@@ -1,12 +1,11 @@
 """Runs a method in one frame of units after another, until its evidence leaves no doubt or nothing is left to try."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from conewright.solver import methods
-from conewright.solver.arrays import Floats, largest_by
+from conewright.solver.arrays import Floats
 from conewright.solver.certificate import assess
 from conewright.solver.certificate.assessment import FULL_ACCURACY
 from conewright.solver.certificate.statement import statement_of
@@ -14,6 +13,7 @@ from conewright.solver.convexity import nonconvexity
 from conewright.solver.crossed_bounds import crossing_ray
 from conewright.solver.factor import numbers_of
 from conewright.solver.methods import extended
+from conewright.solver.methods.needs import Needs
 from conewright.solver.monitor import Monitor
 from conewright.solver.options import Options
 from conewright.solver.problem import LinearBlock, Problem
@@ -24,10 +24,8 @@ from conewright.solver.retries.forced_zeros import forced_zeros
 from conewright.solver.retries.precision import retry_in_double_double
 from conewright.solver.units import balance
 from conewright.solver.units.frame import Frame, Units
+from conewright.solver.units.spread import is_awkward
 
-# A problem is balanced before its first run if its coefficients, constants or costs lie further from 1 than these many
-# powers of two. `conic` equilibrates by itself, and needs help only if whole rows or columns are far off.
-TAME, TAME_FOR_CONIC = 4.0, 12.0
 FEASIBLE = 1e-13  # with constraints that hold this well, only the objective's last digits are in doubt
 UNPOLISHED = 1e-9  # a smaller backward error is not worth another run of a large problem
 ROUGH = 1e-2  # from a point with a larger backward error, a move of the origin would not help
@@ -66,44 +64,45 @@ def decide(name: str, problem: Problem, options: Options, monitor: Monitor) -> F
 
 
 def _climb(name: str, problem: Problem, options: Options, monitor: Monitor) -> Finding:
-    diverged = False
+    method, diverged = methods.load(name), False
+    needs = method.NEEDS
 
     def run(units: Units | None, start: Floats | None = None) -> Finding:
         nonlocal diverged
         monitor.work_in(frame := Frame(problem, units, start))
-        outcome = methods.load(name).run(frame.problem, options, monitor)
+        outcome = method.run(frame.problem, options, monitor)
         diverged = outcome.diverged
         evidence, assessment = monitor.check(kind_of(outcome.status), outcome.evidence)
         return Finding(outcome.status, evidence, assessment, assessment.error <= options.acceptable)
 
     def in_doubt() -> bool:
-        return not (diverged or best.interrupted or monitor.must_stop()) and leaves_doubt(name, problem, options, best)
+        return not (diverged or best.interrupted or monitor.must_stop()) and leaves_doubt(needs, problem, options, best)
 
-    awkward, spent = is_awkward(name, problem), monitor.spent
+    awkward, spent = is_awkward(problem, needs), monitor.spent
     best = run(balance.from_data(problem) if awkward else None)
     if not in_doubt() or (monitor.spent - spent > LONG_RUN and (best.is_point or not extended.affordable(problem))):
         return beside_rays(best, problem, monitor)
 
-    if name == "conic" and _finite_point(best) and not best.holds:
-        best = better(best, _on_forced_face(problem, options, monitor, best))
+    if needs.reaches_rounding and _finite_point(best) and not best.holds:
+        best = better(best, _on_forced_face(name, problem, options, monitor, best))
 
     # Where double-double arithmetic is quick, it is surer than any other units, unless parts differ widely in scale.
-    precise = name == "conic" and extended.cheap(problem)
+    precise = needs.reaches_rounding and extended.cheap(problem)
     if in_doubt() and (best.assessment.swamped or not (precise or _close(best))):
         best = better(best, run(None if awkward else balance.from_data(problem)))
     if not precise:
         for recentre in (False, True, True):
-            if best.settled or (name == "conic" and not best.holds and extended.affordable(problem)):
+            if best.settled or (needs.reaches_rounding and not best.holds and extended.affordable(problem)):
                 break
             if in_doubt() and _finite_point(best) and (_close(best) if recentre else not best.holds):
                 point = best.evidence
                 start = None if nonconvexity(problem) is None else point.x
                 best = better(best, run(balance.from_point(problem, point, recentre), start))
-                if best.evidence is point and (recentre or _only_unbalanced(name, best, options)):
+                if best.evidence is point and (recentre or _only_unbalanced(needs, best, options)):
                     break
 
     worth_it = extended.cheap if best.holds and best.is_point and not best.disputed else extended.affordable
-    if in_doubt() and (name == "conic" or not best.is_point) and worth_it(problem):
+    if in_doubt() and (needs.reaches_rounding or not best.is_point) and worth_it(problem):
         best = retry_in_double_double(problem, options, monitor, best)
     if best.is_point:
         monitor.report_result(best.assessment)
@@ -130,7 +129,7 @@ def _once_reconciled(name: str, problem: Problem, options: Options, monitor: Mon
     return replace(point, assessment=assessment, warnings=meant.warnings) if assessment.certificate.verified else None
 
 
-def _on_forced_face(problem: Problem, options: Options, monitor: Monitor, found: Finding) -> Finding:
+def _on_forced_face(name: str, problem: Problem, options: Options, monitor: Monitor, found: Finding) -> Finding:
     """Where only the point is at fault, find another with the forced zeros fixed. The duals stay: the fixed problem's
     would not do, and the stated problem may have exact ones only at infinity."""
     errors = found.assessment.certificate.errors
@@ -140,18 +139,18 @@ def _on_forced_face(problem: Problem, options: Options, monitor: Monitor, found:
     if not (zero & (found.evidence.x != 0)).any():
         return found
     fixed = replace(problem, lower=np.where(zero, 0.0, problem.lower), upper=np.where(zero, 0.0, problem.upper))
-    if not (face := _climb("conic", fixed, options, monitor)).is_point:
+    if not (face := _climb(name, fixed, options, monitor)).is_point:
         return found
     evidence = replace(found.evidence, x=face.evidence.x)
     assessment = assess(problem, "optimality", evidence, options.acceptable)
     return Finding(face.status, evidence, assessment, assessment.certificate.verified, face.disputed)
 
 
-def leaves_doubt(name: str, problem: Problem, options: Options, found: Finding) -> bool:
+def leaves_doubt(needs: Needs, problem: Problem, options: Options, found: Finding) -> bool:
     """Evidence that holds may still belong to a neighbouring problem, if it is not settled.
 
-    That is looked into for every ray and every swamped point. For another point of `conic` at full accuracy, it is
-    looked into where that is quick, or where the polish of a linear or quadratic program has plainly failed.
+    That is looked into for every ray and, if the method reaches rounding, for every swamped point. For its other points
+    at full accuracy, it is looked into where that is quick, or where the polish of an LP or a QP has plainly failed.
     """
     if not found.holds or found.disputed:
         return True
@@ -159,9 +158,9 @@ def leaves_doubt(name: str, problem: Problem, options: Options, found: Finding) 
     if not found.is_point:
         # The path to a very large solution passes rays with very small errors, but only in a curved cone.
         return not found.settled or (not polyhedral and found.assessment.backward > 0 and extended.cheap(problem))
-    if found.assessment.swamped and name == "conic":
+    if found.assessment.swamped and needs.reaches_rounding:
         return True
-    if name != "conic" or options.target > FULL_ACCURACY:
+    if not needs.reaches_rounding or options.target > FULL_ACCURACY:
         return False
     stalled = found.status in STALLS
     if found.settled and not (stalled and found.assessment.error > options.target):
@@ -171,9 +170,9 @@ def leaves_doubt(name: str, problem: Problem, options: Options, found: Finding) 
     return extended.cheap(problem, very=found.assessment.certificate.errors["componentwise_primal"] <= FEASIBLE)
 
 
-def _only_unbalanced(name: str, found: Finding, options: Options) -> bool:
+def _only_unbalanced(needs: Needs, found: Finding, options: Options) -> bool:
     """Only equations with small terms fail, and plainly so. A move of the origin does nothing for those."""
-    return name == "conic" and found.assessment.normwise_error <= options.acceptable < found.assessment.backward
+    return needs.reaches_rounding and found.assessment.normwise_error <= options.acceptable < found.assessment.backward
 
 
 def _close(found: Finding) -> bool:
@@ -183,28 +182,3 @@ def _close(found: Finding) -> bool:
 def _finite_point(found: Finding) -> bool:
     x, duals = found.evidence.x, found.evidence.duals or ()
     return found.is_point and x is not None and all(np.isfinite(numbers_of(vector)).all() for vector in (x, *duals))
-
-
-def is_awkward(name: str, problem: Problem) -> bool:
-    statement = statement_of(problem)
-    rows = statement.rows
-    if name == "matrix_free":  # it scales constants and costs by itself
-        return _spread(rows.terms.value, rows.products.value) > TAME
-    row, col, value = rows.terms
-    if name in ("dual_barrier", "log_barrier", "potential_reduction"):
-        # A barrier minds neither the columns' lengths nor stray tiny entries, which would sway the balance.
-        lengths = largest_by(np.r_[row, rows.products.row], np.r_[value, rows.products.value], statement.m)
-        greatest_constant = np.abs(rows.constant).max(initial=0.0, keepdims=True)
-        return _spread(lengths, greatest_constant, statement.c, statement.P.value) > TAME_FOR_CONIC
-    if name == "conic":
-        P = statement.P
-        curvatures = np.sqrt(np.abs(P.value[P.row == P.col]))
-        lines = largest_by(row, value, statement.m), largest_by(col, value, statement.n), curvatures
-        return _spread(*lines) > TAME_FOR_CONIC
-    return _spread(rows.terms.value, rows.products.value, rows.constant, statement.c, statement.P.value) > TAME
-
-
-def _spread(*groups: Floats) -> float:
-    """How far from 1 the numbers of the worst group lie: the root mean square of their logarithms to base 2."""
-    logs = [np.log2(np.abs(numbers[numbers != 0])) for numbers in groups if numbers.any()]
-    return max((math.sqrt(group.dot(group) / len(group)) for group in logs), default=0.0)

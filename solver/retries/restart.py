@@ -1,6 +1,7 @@
 """The first rung for a problem that has a start, or that follows others like it. It may fail; a cold solve follows."""
 
 from conewright.solver.errors import MemoryLimitError
+from conewright.solver.methods.conic import NEEDS
 from conewright.solver.methods.conic.restart import restart
 from conewright.solver.methods.conic.workspace import Workspace
 from conewright.solver.monitor import Monitor
@@ -8,8 +9,9 @@ from conewright.solver.options import Options
 from conewright.solver.presolve.unreduced import needs_reductions
 from conewright.solver.problem import Problem
 from conewright.solver.retries.finding import Finding
-from conewright.solver.retries.ladder import beside_rays, is_awkward, leaves_doubt
+from conewright.solver.retries.ladder import beside_rays, leaves_doubt
 from conewright.solver.units.frame import Frame
+from conewright.solver.units.spread import is_awkward
 
 LONGEST_PAUSE = 15  # solves
 
@@ -48,7 +50,7 @@ def restarted(
     """A point that leaves no doubt, by the standard of a cold solve; or the best one, if the run was told to stop."""
     if name != "conic" or (history is None and problem.start is None):
         return None
-    if is_awkward(name, problem):  # outside balanced units, even a settled point can be far from the optimum
+    if is_awkward(problem, NEEDS):  # outside balanced units, even a settled point can be far from the optimum
         return None
     history = history or History()
     if not history.favours_restart(problem):
@@ -62,7 +64,7 @@ def restarted(
         evidence, assessment = monitor.check("optimality", outcome.evidence)
         found = Finding(outcome.status, evidence, assessment, assessment.error <= options.acceptable)
         found = beside_rays(found, problem, monitor)
-        if monitor.must_stop() or not leaves_doubt(name, problem, options, found):
+        if monitor.must_stop() or not leaves_doubt(NEEDS, problem, options, found):
             history.succeeded()
             return found
     history.failed()

@@ -18,6 +18,7 @@ from conewright.solver.problem import Problem
 from conewright.solver.result import Evidence
 from conewright.solver.substitution import Substitution
 from conewright.solver.units.frame import Units
+from conewright.solver.units.row_factors import row_logarithms
 
 # The weights of the fit's equations, beside 1 for a coefficient.
 LOOSE_LIMIT = 0.2  # a limit that the origin meets may be far from anything that happens
@@ -159,7 +160,13 @@ def comparable_constants(problem: Problem) -> tuple[Floats, Ints]:
     """log₂ of each row's constant in units that balance the coefficients alone, and the part of the problem that the
     row is in. Within a part, the differences do not depend on the stated units."""
     statement = statement_of(problem)
-    fit, rows = _Fit(statement), statement.rows
+    rows, n, P = statement.rows, statement.n, statement.P
+    if statement.polyhedral:  # which has a far quicker fit
+        terms = rows.terms if np.count_nonzero(rows.terms.value == 0) == 0 else rows.terms.where(rows.terms.value != 0)
+        piece = connected_parts(n + statement.m, terms.col, n + terms.row)
+        part = connected_parts(len(piece), piece[P.row], piece[P.col])[piece[n:]]
+        return np.log2(np.abs(rows.constant)) + row_logarithms(terms, n, piece), part
+    fit = _Fit(statement)
     fit.ask_of_coefficients()
     supports = fit.solve()[1]
     return np.log2(np.abs(rows.constant)) + (

@@ -32,13 +32,13 @@ class NonnegativeKind(ConeKind):
         return LinearBlock(change.matrix(block.A, factors), lower, upper, block.name)
 
     def warm_up_problems(self) -> list[dict[str, object]]:
-        """One with a dominated column, solved at once; and one with many doubletons, that is factored sparsely."""
+        """One with a dominated column and a limit of noise; and one with many doubletons, that is factored sparsely."""
         small = {"type": "lp", "A": [[1, 1, -1]], "lower": 1}
         size = 150
         pairs = {"type": "lp", "A": np.eye(size, 2 * size) - np.eye(size, 2 * size, size), "equals": 0}
         chain = {"type": "lp", "A": sum(np.eye(size - 2, 2 * size, k) for k in range(3)), "equals": 1}
         return [
-            {"c": [1, 2, 1], "lower": 0, "blocks": [small]},
+            {"c": [1, 2, 1], "lower": [0, 0, 1e-17], "blocks": [small]},
             {"c": np.arange(2 * size), "lower": 0, "blocks": [pairs, chain]},
         ]
 

@@ -1,12 +1,13 @@
 """A second-order method in the diagonal of the Cholesky factor, for small semidefinite programs."""
 
 from conewright.solver.methods import Outcome
+from conewright.solver.methods.barriers import needs
 from conewright.solver.methods.cholesky_space import scope
 from conewright.solver.monitor import Monitor
 from conewright.solver.options import Options
 from conewright.solver.problem import Problem
 
-CONES, refusal = scope.CONES, scope.refusal
+CONES, NEEDS, refusal = scope.CONES, needs.NEEDS, scope.refusal
 
 
 def least_memory(problem: Problem) -> float:

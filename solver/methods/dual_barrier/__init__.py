@@ -3,9 +3,12 @@
 from conewright.solver.cones.table import NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE
 from conewright.solver.methods import Outcome
 from conewright.solver.methods.barriers.memory import MATRIX_BYTES, may_hold_variables
+from conewright.solver.methods.barriers.needs import NEEDS
 from conewright.solver.monitor import Monitor
 from conewright.solver.options import Options
 from conewright.solver.problem import Problem, QuadraticBlock, SemidefiniteBlock
+
+__all__ = ["CONES", "NEEDS", "least_memory", "refusal", "run"]
 
 CONES = (NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE)
 HESSIAN_BYTES = 16.0  # for each entry: the Hessian and its factor

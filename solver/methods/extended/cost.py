@@ -21,21 +21,26 @@ def affordable(problem: Problem) -> bool:
 def cheap(problem: Problem, very: bool = False) -> bool:
     """Whether it is affordable, and so quick that it is worth running only to confirm an answer."""
     most = VERY_CHEAP_WORK if very else CHEAP_WORK
-    return problem.n**3 <= 2 * most and work(problem) <= most and nonconvexity(problem) is None
+    quick = problem.n**3 <= 2 * most and (work(problem, at_most=True) <= most or work(problem) <= most)
+    return quick and nonconvexity(problem) is None
 
 
-def work(problem: Problem) -> float:
-    """An estimate for one iteration; infinite if a block is of an unknown type."""
+def work(problem: Problem, at_most: bool = False) -> float:
+    """An estimate for one iteration; infinite if a block is of an unknown type.
+
+    `at_most` spares the counting, by taking every limit to be finite and every variable to be squared in P.
+    """
     n = problem.n
-    rows = _limit_rows(problem.lower, problem.upper)
-    rows += 0 if problem.P is None else int(np.count_nonzero(problem.P.diagonal()))
+    rows = 2 * n if at_most else _limit_rows(problem.lower, problem.upper)
+    if problem.P is not None:
+        rows += n if at_most else int(np.count_nonzero(problem.P.diagonal()))
     matrix_work, families = 0.0, set()
     for block in problem.blocks:
         if isinstance(block, LinearBlock):
-            rows += max(_limit_rows(block.lower, block.upper), len(block.lower))
+            rows += 2 * len(block.lower) if at_most else max(_limit_rows(block.lower, block.upper), len(block.lower))
         elif isinstance(block, SecondOrderBlock):
             rows += len(block.b)
-            families |= {("rotated" if block.rotated else "plain", int(length)) for length in np.unique(block.dims)}
+            families |= {("rotated" if block.rotated else "plain", length) for length in set(block.dims.tolist())}
         elif isinstance(block, QuadraticBlock):
             length = 2 + int(np.count_nonzero(block.P.diagonal()))
             rows += length

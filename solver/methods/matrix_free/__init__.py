@@ -7,13 +7,15 @@ from conewright.solver.cones.table import KINDS, kind_of
 from conewright.solver.convexity import nonconvexity
 from conewright.solver.methods import Outcome
 from conewright.solver.methods.matrix_free.cost import expected_work, least_memory
+from conewright.solver.methods.needs import Needs
 from conewright.solver.monitor import Monitor
 from conewright.solver.options import Options
 from conewright.solver.problem import Problem
 
-__all__ = ["CONES", "expected_work", "least_memory", "refusal", "run"]
+__all__ = ["CONES", "NEEDS", "expected_work", "least_memory", "refusal", "run"]
 
 CONES = KINDS
+NEEDS = Needs(near_one=("coefficients",))  # it scales constants and costs by itself
 
 
 def refusal(problem: Problem, options: Options) -> str | None:

@@ -6,12 +6,14 @@ nonlinear programming"; Vanderbei and Yurttan, "Using LOQO to solve second-order
 
 from conewright.solver.cones.table import EXPONENTIAL, NONNEGATIVE, POWER, SECOND_ORDER, SEMIDEFINITE
 from conewright.solver.methods import Outcome
+from conewright.solver.methods.needs import Needs
 from conewright.solver.methods.nlp.pivots import working_memory
 from conewright.solver.monitor import Monitor
 from conewright.solver.options import Options
 from conewright.solver.problem import Problem, SemidefiniteBlock
 
 CONES = (NONNEGATIVE, SECOND_ORDER, EXPONENTIAL, POWER, SEMIDEFINITE)
+NEEDS = Needs()
 
 
 def refusal(problem: Problem, options: Options) -> str | None:
