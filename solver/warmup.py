@@ -17,12 +17,10 @@ from conewright.solver.driver import solve
 from conewright.solver.formats import parse_problem
 from conewright.solver.linalg.graph import after_eliminating, graph_of
 from conewright.solver.linalg.lsqr import least_squares
-from conewright.solver.linalg.rows import by_rows, multiply_transposed
 from conewright.solver.linalg.structures import Structure, load_all_methods
 from conewright.solver.linalg.structures.layout import CompiledMethod
 from conewright.solver.methods import extended
 from conewright.solver.options import Options
-from conewright.solver.triplets import NO_ENTRIES
 
 Step: TypeAlias = Callable[[], object]
 
@@ -47,7 +45,6 @@ def steps() -> Iterator[Step]:
         yield partial(solve, small_matrix, Options(method=method, max_iter=ITERATIONS))
     yield lambda: list(islice(extended.iterates(small_matrix), 2))  # the start, and one step
     yield lambda: after_eliminating(graph_of(2, np.array([0]), np.array([1])), np.array([True, False]))
-    yield lambda: multiply_transposed(by_rows(NO_ENTRIES), 1.0, np.zeros(0), np.zeros(0))
     yield lambda: least_squares(sp.csr_array(np.ones((1, 1))), np.ones(1), 0.0, 1)
     yield lambda: SparsePattern(2, np.arange(2), np.arange(2)).least_eigenvalue(np.ones(2), np.inf)
 

@@ -3,18 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from conewright.solver.arrays import Floats, Ints, Mask, pieces
 from conewright.solver.cones.check import Check
-from conewright.solver.cones.cone import Cone
 from conewright.solver.cones.projection import Projection
 from conewright.solver.errors import ProblemError
 from conewright.solver.problem import Block, ConeBlock, SecondOrderBlock
 from conewright.solver.substitution import Substitution
 from conewright.solver.triplets import Triplets, stacked
+
+if TYPE_CHECKING:
+    from conewright.solver.cones.cone import Cone
 
 
 class Segment(NamedTuple):
@@ -98,7 +100,7 @@ class ConeKind(ABC):
         return [np.arange(len(segment.sizes))]
 
     @abstractmethod
-    def cone(self, batch: Segment, placement: Placement) -> Cone:
+    def cone(self, batch: Segment, placement: Placement) -> "Cone":
         """The iteration's view of a batch."""
 
     def projection(self, segment: Segment) -> Projection:

@@ -15,12 +15,14 @@ import numba
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import get_cython_function_address, intrinsic, lower_builtin, type_callable
+from numpy.typing import NDArray
 
 from conewright.solver.linalg.compiler import Compiler
 from conewright.solver.linalg.kernel_cache import KernelCache, note_source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Array = TypeVar("Array", bound=NDArray[Any])
 Pointer: TypeAlias = Any
 
 # Fortran's one-letter arguments.
@@ -75,18 +77,20 @@ at: Callable[[Any, Any], Pointer] = intrinsic(_at)
 note_source(_at)
 
 
-def _part(typing_context: Any, array: Any, first: Any, stop: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        view, length = context.make_array(array)(context, builder, arguments[0]), builder.sub(*arguments[:0:-1])
-        view.data, view.nitems = builder.gep(view.data, [arguments[1]]), length
-        view.shape = cgutils.pack_array(builder, [length])
-        return view._getvalue()
-
-    return array(array, types.intp, types.intp), generate
+def part(array: Array, first: int, stop: int) -> Array:
+    """array[first:stop]. In a kernel it has none of a slice's checks, which take long to compile."""
+    return array[first:stop]  # type: ignore[return-value]
 
 
-# part(array, first, stop) is array[first:stop] without a slice's checks, which take long to compile.
-part: Callable[[Any, int, int], Any] = intrinsic(_part)
+def _generate_part(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    whole, first, stop = arguments
+    view, length = context.make_array(signature.return_type)(context, builder, whole), builder.sub(stop, first)
+    view.data, view.nitems, view.shape = builder.gep(view.data, [first]), length, cgutils.pack_array(builder, [length])
+    return view._getvalue()
+
+
+type_callable(part)(lambda context: lambda array, first, stop: array(array, types.intp, types.intp))
+lower_builtin(part, types.Array, types.intp, types.intp)(_generate_part)
 
 
 def _routine(library: str, name: str) -> Callable[[tuple[Any, ...]], None]:

@@ -1,93 +1,97 @@
-"""A sparse matrix by rows, with products that kernels can call, and that cost Python a microsecond."""
-
-from typing import TypeAlias
+"""A sparse matrix by rows, with products that kernels and Python can call."""
 
 import numpy as np
 
 from conewright.solver.arrays import NO_INTS, Floats, Ints, ShortInts
 from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
+from conewright.solver.linalg.structures import Structure, method
+from conewright.solver.linalg.vectors import dot
 from conewright.solver.triplets import Triplets
 
 LONG_ROW = 16
 
-# The rows that have entries; where each one's start, then where the last ends; their columns; and their values.
-RowMatrix: TypeAlias = tuple[Ints, Ints, ShortInts, Floats]
 
+class RowMatrix(Structure):
+    """From entries sorted by row and then by column. It shares their values."""
 
-def by_rows(entries: Triplets) -> RowMatrix:
-    """From entries sorted by row and then by column."""
-    room = min(len(entries.row), int(entries.row[-1] - entries.row[0]) + 1) if len(entries.row) else 0
-    rows, starts = np.empty(room, np.int64), np.empty(room + 1, np.int64)
-    count = _find_runs(entries.row, rows, starts)
-    return rows[:count], starts[: count + 1], entries.col.astype(np.int32), entries.value
+    _index: ShortInts  # each entry's column; then the rows that have entries; then where each of those starts
+    _value: Floats
+    _count: int  # of those rows
+
+    def __init__(self, entries: Triplets) -> None:
+        row, col, self._value = entries
+        rows = min(len(row), int(row[-1] - row[0]) + 1) if len(row) else 0
+        self._index = np.empty(len(row) + 2 * rows + 1, np.int32)
+        self._count = _find_runs(row, col, self._index)
+
+    @subroutine
+    def _arrays(self) -> tuple[Pointer, Pointer, Pointer, Pointer]:
+        rows = at(self._index, len(self._value))
+        return rows, at(rows, self._count), at(self._index, 0), at(self._value, 0)
+
+    @method
+    def add_product(self, vector: Floats, result: Floats) -> None:
+        """result += A·vector."""
+        (rows, start, col, value), x, out = self._arrays(), at(vector, 0), at(result, 0)
+        if self._count == len(self._value):  # as with bounds, each row has one entry
+            for k in range(self._count):
+                out[rows[k]] += value[k] * x[col[k]]
+            return
+        for k in range(self._count):
+            first, length = start[k], start[k + 1] - start[k]
+            if _is_run(col, first, length):
+                total = dot(at(value, first), at(x, col[first]), length)
+            else:
+                total = _sparse_dot(at(value, first), at(col, first), x, length)
+            out[rows[k]] += total
+
+    @method
+    def add_transposed(self, factor: float, vector: Floats, result: Floats) -> None:
+        """result += factor·A'·vector."""
+        (rows, start, col, value), z, out = self._arrays(), at(vector, 0), at(result, 0)
+        if self._count == len(self._value):
+            for k in range(self._count):
+                out[col[k]] += value[k] * (factor * z[rows[k]])
+            return
+        for k in range(self._count):
+            first, length, weight = start[k], start[k + 1] - start[k], factor * z[rows[k]]
+            own, columns = at(value, first), at(col, first)
+            if _is_run(col, first, length):
+                run = at(out, columns[0])
+                for p in range(length):
+                    run[p] += own[p] * weight
+            else:
+                for p in range(length):
+                    out[columns[p]] += own[p] * weight
 
 
 @kernel
-def _find_runs(row: Ints, rows: Ints, starts: Ints) -> int:
+def _find_runs(row: Ints, col: Ints, index: ShortInts) -> int:
     count = 0
     for p in range(len(row)):
+        index[p] = col[p]
+        count += p == 0 or row[p] != row[p - 1]
+    rows, starts, k = at(index, len(row)), at(index, len(row) + count), 0
+    for p in range(len(row)):
         if p == 0 or row[p] != row[p - 1]:
-            rows[count], starts[count] = row[p], p
-            count += 1
+            rows[k], starts[k] = row[p], p
+            k += 1
     starts[count] = len(row)
     return count
 
 
 @subroutine
-def _is_run(col: Pointer, first: int, stop: int) -> bool:
+def _is_run(col: Pointer, first: int, length: int) -> bool:
     """Whether a long row's columns are consecutive, as in dense data. Its loop then vectorises."""
-    return bool(stop - first >= LONG_ROW and col[stop - 1] - col[first] == stop - 1 - first)
+    return bool(length >= LONG_ROW and col[first + length - 1] - col[first] == length - 1)
 
 
-@subroutine
-def add_product(A: RowMatrix, vector: Floats, result: Floats) -> None:
-    """result += A·vector."""
-    rows, start, col, value, x, out = A[0], at(A[1], 0), at(A[2], 0), at(A[3], 0), at(vector, 0), at(result, 0)
-    if len(rows) == len(A[3]):  # as with bounds, each row has one entry
-        for k in range(len(rows)):
-            out[at(rows, 0)[k]] += value[k] * x[col[k]]
-        return
-    for k in range(len(rows)):
-        total = 0.0
-        if _is_run(col, start[k], start[k + 1]):
-            run = at(x, col[start[k]] - start[k])
-            for p in range(start[k], start[k + 1]):
-                total += value[p] * run[p]
-        else:
-            for p in range(start[k], start[k + 1]):
-                total += value[p] * x[col[p]]
-        out[rows[k]] += total
-
-
-@subroutine
-def add_transposed(A: RowMatrix, factor: float, vector: Floats, result: Floats) -> None:
-    """result += factor·A'·vector."""
-    rows, start, col, value, z, out = A[0], at(A[1], 0), at(A[2], 0), at(A[3], 0), at(vector, 0), at(result, 0)
-    if len(rows) == len(A[3]):
-        for k in range(len(rows)):
-            out[col[k]] += value[k] * (factor * z[at(rows, 0)[k]])
-        return
-    for k in range(len(rows)):
-        weight = factor * z[rows[k]]
-        if _is_run(col, start[k], start[k + 1]):
-            run = at(out, col[start[k]] - start[k])
-            for p in range(start[k], start[k + 1]):
-                run[p] += value[p] * weight
-        else:
-            for p in range(start[k], start[k + 1]):
-                out[col[p]] += value[p] * weight
-
-
-@kernel
-def multiply(A: RowMatrix, vector: Floats, result: Floats) -> None:
-    """`add_product`, for Python."""
-    add_product(A, vector, result)
-
-
-@kernel
-def multiply_transposed(A: RowMatrix, factor: float, vector: Floats, result: Floats) -> None:
-    """`add_transposed`, for Python."""
-    add_transposed(A, factor, vector, result)
+@subroutine(fastmath=False)  # most rows are too short to gain by vectors
+def _sparse_dot(value: Pointer, col: Pointer, x: Pointer, length: int) -> float:
+    total = 0.0
+    for p in range(length):
+        total += value[p] * x[col[p]]
+    return total
 
 
 def gather_rows(entries: Triplets, size: int, rows: Ints, new_columns: Ints = NO_INTS, copies: int = 1) -> Triplets:

@@ -1,25 +1,7 @@
-"""Vector arithmetic in one pass and one call. On short vectors each NumPy operation costs more than its arithmetic."""
-
-import numpy as np
+"""Vector arithmetic for kernels, which cannot use NumPy's because it allocates."""
 
 from conewright.solver.arrays import Floats
-from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
-
-_NOTHING = np.zeros(0)
-
-
-def combination(a: float, u: Floats, b: float, v: Floats, w: Floats = _NOTHING) -> Floats:
-    """a·u + b·v, and + w if that is given."""
-    _combine(a, u, b, v, w, out := np.empty(len(u)))
-    return out
-
-
-@kernel
-def _combine(a: float, u: Floats, b: float, v: Floats, w: Floats, out: Floats) -> None:
-    for i in range(len(out)):
-        out[i] = a * u[i] + b * v[i]
-    for i in range(len(w)):
-        out[i] += w[i]
+from conewright.solver.linalg.compiled import Pointer, at, subroutine
 
 
 @subroutine
@@ -31,6 +13,39 @@ def dot(u: Pointer, v: Pointer, count: int) -> float:
 
 
 @subroutine
+def inner(u: Floats, v: Floats) -> float:
+    """Over the length of u."""
+    return dot(at(u, 0), at(v, 0), len(u))
+
+
+@subroutine
 def squares(vector: Floats, count: int) -> float:
     """The sum of the squares of the first entries."""
     return dot(at(vector, 0), at(vector, 0), count)
+
+
+@subroutine
+def fill(value: float, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = value
+
+
+@subroutine
+def assign(factor: float, v: Floats, out: Floats) -> None:
+    """out = factor·v."""
+    for i in range(len(out)):
+        out[i] = factor * v[i]
+
+
+@subroutine
+def combine(a: float, u: Floats, b: float, v: Floats, out: Floats) -> None:
+    """out = a·u + b·v."""
+    for i in range(len(out)):
+        out[i] = a * u[i] + b * v[i]
+
+
+@subroutine
+def add(factor: float, v: Floats, out: Floats) -> None:
+    """out += factor·v."""
+    for i in range(len(out)):
+        out[i] += factor * v[i]

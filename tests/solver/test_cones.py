@@ -92,7 +92,7 @@ def test_the_metric_is_symmetric_and_positive(case):
 
 def test_a_partial_scaling_agrees_where_the_data_are(case):
     v, partial = case.primal(), np.empty(len(case.e))
-    case.scaling.scale(v, partial, whole=False)
+    case.scaling.scale_for_data(v, partial)
     np.testing.assert_allclose(partial[v != 0], through(case.scaling.scale, v)[v != 0], atol=1e-10)
 
 
@@ -121,20 +121,25 @@ def test_an_updated_scaling_is_the_scaling_of_the_new_point(case):
     move, dz = case.move(case.primal(), case.dual())
     primal, dual = (0.9 * step for step in case.scaling.limits(move, 1e3, 1e3))
     s, z, v = case.s + primal * move.ds, case.z + dual * dz, case.primal()
-    updated, fresh = case.scaling.moved(move, primal, dual, s, z), case.cone.scaling(s, z)
+    updated, fresh = case.cone.scaling(case.e, case.e), case.cone.scaling(s, z)
+    through(updated.scale, v)  # nothing of the pair before may linger in the workspace
+    assert updated.follow(case.scaling, move, primal, dual, s, z)
     np.testing.assert_allclose(*(through(w.unscale, through(w.scale, v)) for w in (updated, fresh)), atol=1e-8)
     np.testing.assert_allclose(through(updated.scale, s), updated.point, atol=1e-9)
-    with np.errstate(invalid="ignore"):
-        assert case.scaling.moved(move, 2 * primal, dual, case.s + 2 * primal * move.ds, z) is None
+    assert not updated.follow(case.scaling, move, 2 * primal, dual, case.s + 2 * primal * move.ds, z)
+    assert updated.reset(case.s, case.z)
+    np.testing.assert_allclose(updated.point, case.scaling.point)
 
 
 def test_the_sparse_forms_of_a_second_order_scaling():
     case = Case(SecondOrder(0, np.array([6])))
     W = np.array([through(case.scaling.scale_dual, unit) for unit in np.eye(6)])
-    d, u, v = case.scaling.square()
+    case.scaling.square()
+    d, u, v = case.scaling.metric.reshape(3, -1)
     np.testing.assert_allclose(np.diag(d) + np.outer(u, u) - np.outer(v, v), W @ W, atol=1e-12)
     assert np.linalg.eigvalsh(np.diag(d) - np.outer(v, v)).min() > 0
-    d, v = case.scaling.inverse_square()
+    case.scaling.inverse_square()
+    d, v, _ = case.scaling.metric.reshape(3, -1)
     np.testing.assert_allclose(np.diag(d) + np.outer(v, v), np.linalg.inv(W @ W), atol=1e-12)
 
 

@@ -11,10 +11,10 @@ from conewright.solver.linalg.refinement import refine
 from conewright.solver.methods.conic import reduced_matrix
 from conewright.solver.methods.conic.attempt import Checkpoint, _resumed
 from conewright.solver.methods.conic.embedding import NearRay, NearSolution, RightSide
-from conewright.solver.methods.conic.iterate import Iterate
 from conewright.solver.methods.conic.least_squares import LeastSquaresSystem
 from conewright.solver.methods.conic.model import Model
-from conewright.solver.methods.conic.newton import ReducedSystem
+from conewright.solver.methods.conic.newton import direction_in
+from conewright.solver.methods.conic.reduced_system import ReducedSystem
 from conewright.solver.methods.conic.start import starting_point
 from conewright.solver.methods.conic.strategy import FAST
 from conewright.solver.presolve import Presolved
@@ -32,7 +32,7 @@ def factored(strategy):
     problem, _ = with_optimum(1, kinds, n=30, curved=not strategy.orthogonal)
     model = Model(Presolved(parse_problem(problem)).form, strategy)
     system = LeastSquaresSystem(model) if strategy.orthogonal else ReducedSystem(model, strategy, lambda size: None)
-    iterate = Iterate(model, starting_point(model, system))
+    iterate = starting_point(model, system)
     system.factor(iterate.scaling, 1.0)
     return model, system, iterate
 
@@ -46,21 +46,30 @@ def test_a_direction_meets_the_equations(name, storage, monkeypatch):
     A, target = np.zeros((model.m, model.n)), -0.3 * iterate.scaling.point
     A[model.entries.row, model.entries.col] = model.entries.value
     system.set_residuals(iterate.dual_residual, iterate.primal_residual)
-    unknowns, work = system.solve(0.6, target)
-    rough = system.direction(unknowns, system.move(unknowns, 0.6, target))
-    (dx, dz, move), _ = system.refined(rough, 0.6, 1e-10, 1e-10)
-    np.testing.assert_allclose(rough.dx, dx, atol=1e-3)
-    np.testing.assert_allclose(model.curvature(dx) - A.T @ dz, -0.6 * iterate.dual_residual, atol=1e-9)
+    dx, dz, move = direction_in(vector := system.new_direction(), model.n)
+    work = system.solve(0.6, target, unknowns := np.empty(len(system.unknowns)))
+    system.move(unknowns, 0.6, target, move)
+    system.complete(unknowns, vector)
+    assert system.refine(vector, 0.6, 1e-10, 1e-10) == pytest.approx(system.error(vector, 0.6, 1e-10, 1e-10), abs=0.1)
+    np.testing.assert_allclose(unknowns[: model.n], dx, atol=1e-3)
+    Pdx = model.P_entries.times(dx, model.n)
+    np.testing.assert_allclose(Pdx - A.T @ dz, -0.6 * iterate.dual_residual, atol=1e-9)
     np.testing.assert_allclose(A @ dx - move.ds, -0.6 * iterate.primal_residual, atol=1e-9)
     np.testing.assert_allclose((move.primal + move.dual)[model.equalities :], target[model.equalities :], atol=1e-6)
     assert work == pytest.approx(iterate.dual_residual @ dx + iterate.primal_residual @ dz, rel=1e-4)
 
 
 def test_both_forms_of_the_embedding_give_one_direction():
-    _, system, iterate = factored(FAST)
-    aim = RightSide(0.8, 0.9, 0.2 * iterate.scaling.point, 0.1)
-    t, unknowns = NearSolution(system, iterate, hold_tau=False).solve(aim)
-    ray_t, ray_unknowns = NearRay(system, iterate).solve(aim)
+    model, system, iterate = factored(FAST)
+    aim = RightSide(model.m)
+    aim.residual_share, aim.affine_share, aim.kappa_correction = 0.8, 0.9, 0.1
+    aim.correction, aim.corrected = 0.2 * iterate.scaling.point, True
+
+    def solved(form):
+        (embedding := form(system, np.empty(model.m))).prepare(iterate)
+        return embedding.solve(iterate, aim, False, unknowns := np.empty(len(system.unknowns))), unknowns
+
+    (t, unknowns), (ray_t, ray_unknowns) = solved(NearSolution), solved(NearRay)
     assert ray_t == pytest.approx(t)
     np.testing.assert_allclose(ray_unknowns, unknowns, atol=1e-6)
 

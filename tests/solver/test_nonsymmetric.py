@@ -115,11 +115,12 @@ def test_both_parts_of_the_newton_matrix():
     case = Case(0.3)
     G, A = np.array([case.metric(unit) for unit in np.eye(3)]), np.array([[0, 2.0, 0, 0], [0, 0, 0, 0], [1, -1, 0, 3]])
     entries = Triplets(*map(np.ascontiguousarray, np.nonzero(A)), A[A != 0])
-    for part, metric, expected in (
-        (case.cone.eliminated_part(entries, 4), case.scaling.inverse_square(), A.T @ G @ A),
-        (case.cone.kept_part(0, 3), case.scaling.square(), -np.linalg.inv(G)),
+    for part, find_metric, expected in (
+        (case.cone.eliminated_part(entries, 4), case.scaling.inverse_square, A.T @ G @ A),
+        (case.cone.kept_part(0, 3), case.scaling.square, -np.linalg.inv(G)),
     ):
-        part.fill(metric, values := np.empty(len(part.row)))
+        find_metric()
+        part.fill(case.scaling.metric, values := np.empty(len(part.row)))
         np.add.at(found := 0 * expected, (np.maximum(part.row, part.col), np.minimum(part.row, part.col)), values)
         np.testing.assert_allclose(found, np.tril(expected), atol=1e-11)
 

@@ -50,7 +50,7 @@ def assert_matches_the_definition(blocks, rng):
     for _ in range(2):  # nothing may be left over from one use to the next
         U, V = ([np.atleast_2d(np.cov(rng.normal(size=(F.shape[1], 50)))) for F in blocks] for _ in range(2))
         columns, metric = np.zeros(count * count), (np.concatenate([m.ravel() for m in ms]) for ms in (U, V))
-        schur.add_to(*metric, columns, schur.variables * count, schur.variables)
+        schur.add_to(*metric, columns, schur.variables * count, schur.variables, 0.0)
         expected = sum(np.einsum("ipq,jpq->ij", F, u @ F @ v) for F, u, v in zip(blocks, U, V, strict=True))
         np.testing.assert_allclose(columns.reshape(count, count).T, np.tril(expected), atol=1e-8)
 
@@ -113,7 +113,7 @@ def test_dense_blocks_beside_others(listed):
     part = SchurComplement(sizes, Triplets(*entries), count, factored=True)
     T = [rng.normal(size=(size, size)) for size in sizes]
     U = [root.T @ root for root in T]
-    metric, found = [np.concatenate([m.ravel("F") for m in ms]) for ms in (U, U, T)], np.zeros((count, count))
+    metric, found = np.concatenate([m.ravel("F") for m in (*U, *T)]), np.zeros((count, count))
     if listed:
         part.list_cliques()
         part.fill(metric, values := np.empty(len(part.row)))

@@ -62,7 +62,7 @@ def test_a_problems_own_options_hold_unless_others_are_given():
 
 
 def test_a_falling_mu_is_progress_while_the_relative_gap_stays_near_one():
-    watch, slow = StallWatch(), Reading(1.0, -1e6, 0.0, 0.0, 0.99, 1.0, 0.99, 1.0, "infeasibility", np.inf, False)
+    watch, slow = StallWatch(), Reading(1.0, -1e6, 0.0, 0.0, 0.99, 1.0, 0.99, 1.0, True, np.inf, False)
 
     def stalled(reading):
         watch.observe(reading, accurate=True)

@@ -16,18 +16,24 @@ from conewright.workers.task import Task, pack_task, unpack_task
 
 
 class WedgeScaling(Scaling):
-    def __init__(self, cone, s, z):
-        self.cone, self.point = cone, np.sqrt(s * z)
-        self.partner, self.W_inverse = self.point, np.sqrt(z / s)[:, None] * cone.M
+    def __init__(self, cone, point):
+        super().__init__(cone, point)
+        self.M = cone.M
 
-    def scale(self, ds, out, whole=True):
+    def reset(self, s, z):
+        s, z = self.M @ s, np.linalg.solve(self.M.T, z)
+        if inside := min(*s, *z) > 0:
+            self.point[:], self.W_inverse = np.sqrt(s * z), np.sqrt(z / s)[:, None] * self.M
+        return inside
+
+    def scale(self, ds, out):
         out[:] = self.W_inverse @ ds
 
     def unscale(self, dual, out):
         out[:] = dual @ self.W_inverse
 
     def inverse_square(self):
-        return (self.W_inverse,)
+        self.metric = self.W_inverse.ravel()
 
     def target(self, centre, move, out):
         out[:] = (centre - move.primal * move.dual) / self.point
@@ -35,16 +41,13 @@ class WedgeScaling(Scaling):
     def limits(self, move, primal, dual):
         return tuple(1 / max(1 / step, *(-d / self.point)) for step, d in ((primal, move.primal), (dual, move.dual)))
 
-    def moved(self, move, primal, dual, s, z):
-        return self.cone.scaling(s, z)
-
 
 class WedgePart(MatrixPart):
     def __init__(self, A):
         self.A, (self.row, self.col) = A, np.tril_indices(A.shape[1])
 
     def fill(self, metric, out):
-        scaled = metric[0] @ self.A
+        scaled = metric.reshape(len(self.A), -1) @ self.A
         out[:] = (scaled.T @ scaled)[self.row, self.col]
 
 
@@ -56,9 +59,8 @@ class Wedge(Cone):
     def identity(self):
         return np.tile([np.sqrt(2), 0], len(self.slopes))
 
-    def scaling(self, s, z):
-        s, z = self.M @ s, np.linalg.solve(self.M.T, z)
-        return WedgeScaling(self, s, z) if min(*s, *z) > 0 else None
+    def workspace(self, point):
+        return WedgeScaling(self, point)
 
     def eliminated_part(self, A, variables):
         dense = np.zeros((self.degree, variables))

@@ -1,17 +1,20 @@
 """Its dual is the closure of -u0·exp(u1/u0 - 1) ≤ u2, u0 < 0."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from conewright.solver.arrays import Floats
 from conewright.solver.cones.check import Check
-from conewright.solver.cones.cone import Cone
 from conewright.solver.cones.exponential.check import ExponentialCheck
 from conewright.solver.cones.kind import ConeKind, Placement, Segment
 from conewright.solver.cones.nonsymmetric import warm_up_problems
 from conewright.solver.cones.projection import Projection
 from conewright.solver.problem import Block, ConeBlock
+
+if TYPE_CHECKING:
+    from conewright.solver.cones.cone import Cone
 
 
 class ExponentialKind(ConeKind):
@@ -24,7 +27,7 @@ class ExponentialKind(ConeKind):
     def from_dual(self, parameters: Floats) -> Floats:
         return np.broadcast_to([[1.0, -1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, 1.0]], (len(parameters), 3, 3))
 
-    def cone(self, batch: Segment, placement: Placement) -> Cone:
+    def cone(self, batch: Segment, placement: Placement) -> "Cone":
         from conewright.solver.cones.exponential.scaling import Exponential
 
         return Exponential(placement.first_row, len(batch.sizes))

@@ -12,7 +12,8 @@ import numpy as np
 from conewright.solver.arrays import Floats
 from conewright.solver.cones.nonsymmetric.scaling import NonsymmetricCone, next_trial
 from conewright.solver.cones.nonsymmetric.vectors import Matrix, Vector, load, plus, scaled, store, times
-from conewright.solver.linalg.compiled import kernel, subroutine
+from conewright.solver.linalg.compiled import subroutine
+from conewright.solver.linalg.structures import method
 
 CENTRE = (-0.8278383990656786, 0.8051020015847954, 1.290927709856958)  # solves s = -∇F(s)
 ROOT_HALF = math.sqrt(0.5)
@@ -24,14 +25,17 @@ class Exponential(NonsymmetricCone):
     def identity(self) -> Floats:
         return np.tile(CENTRE, self.count)
 
+    @method
     def factor_barrier(
         self, s: Floats, z: Floats, R: Floats, R_inverse: Floats, local_s: Floats, shadow: Floats
     ) -> bool:
         return _factor_barrier(s, z, R, R_inverse, local_s, shadow)
 
+    @method
     def corrector(self, s: Floats, ds: Floats, dz: Floats, out: Floats) -> None:
         _corrector(s, ds, dz, out)
 
+    @method
     def limit(self, v: Floats, change: Floats, step: float, dual: bool) -> float:
         return _limit(v, change, step, dual)
 
@@ -74,7 +78,7 @@ def _shadow(z: Vector, margin: float) -> Vector:
     return y * math.log(w / y) - psi, y, w
 
 
-@kernel
+@subroutine
 def _factor_barrier(
     all_s: Floats, all_z: Floats, R: Floats, R_inverse: Floats, local_s: Floats, shadow: Floats
 ) -> bool:
@@ -100,7 +104,7 @@ def _relative_changes(local: Vector, root: float) -> tuple[float, float, float, 
     return local[0], a, b, 3 * local[0] + a + 2 * b
 
 
-@kernel
+@subroutine
 def _corrector(all_s: Floats, ds: Floats, dz: Floats, out: Floats) -> None:
     for k in range(len(all_s) // 3):
         s = load(all_s, k)
@@ -114,7 +118,7 @@ def _corrector(all_s: Floats, ds: Floats, dz: Floats, out: Floats) -> None:
         store(out, k, plus((0.0, along_a / s[1], along_b / s[2]), tu * tv + 3 * square, R[0]))
 
 
-@kernel
+@subroutine
 def _limit(points: Floats, changes: Floats, step: float, dual: bool) -> float:
     for k in range(len(points) // 3):
         v, change = load(points, k), load(changes, k)

@@ -1,13 +1,17 @@
 """Presolve builds these rows itself, together with the equalities, from the bounds and the `lp` blocks."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from conewright.solver.arrays import Floats
-from conewright.solver.cones.cone import Cone
 from conewright.solver.cones.kind import ConeKind, Placement, Segment
 from conewright.solver.cones.projection import Projection
 from conewright.solver.problem import Block, LinearBlock
 from conewright.solver.substitution import Substitution
+
+if TYPE_CHECKING:
+    from conewright.solver.cones.cone import Cone
 
 
 class NonnegativeKind(ConeKind):
@@ -16,7 +20,7 @@ class NonnegativeKind(ConeKind):
     size = 1
     has_projection = True
 
-    def cone(self, batch: Segment, placement: Placement) -> Cone:
+    def cone(self, batch: Segment, placement: Placement) -> "Cone":
         from conewright.solver.cones.nonnegative.scaling import Nonnegative
 
         return Nonnegative(placement.first_row, len(batch.sizes))

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from conewright.solver.arrays import Floats
-from conewright.solver.cones.cone import Cone, MatrixPart, Metric, Move, Scaling
+from conewright.solver.cones.cone import Cone, MatrixPart, Move, Scaling
 from conewright.solver.cones.nonnegative.system import LinearRows
-from conewright.solver.linalg.compiled import kernel
+from conewright.solver.linalg.structures import method
 from conewright.solver.triplets import Triplets
 
 
@@ -21,8 +21,8 @@ class Nonnegative(Cone):
     def margins(self, v: Floats) -> Floats:
         return v
 
-    def scaling(self, s: Floats, z: Floats) -> "NonnegativeScaling | None":
-        return _scaling(s, z)
+    def workspace(self, point: Floats) -> "NonnegativeScaling":
+        return NonnegativeScaling(self, point)
 
     def eliminated_part(self, A: Triplets, variables: int) -> MatrixPart:
         return LinearRows(0, 0, A, self.degree, variables)
@@ -31,67 +31,55 @@ class Nonnegative(Cone):
 class NonnegativeScaling(Scaling):
     """W⁻¹ = Diag √(z/s) and λ = √(sz)."""
 
-    def __init__(self, inverse: Floats, point: Floats) -> None:
-        self.inverse = inverse
-        self.point = self.partner = point
+    inverse: Floats
 
-    def scale(self, ds: Floats, out: Floats, whole: bool = True) -> None:
-        np.multiply(ds, self.inverse, out)
+    def __init__(self, cone: Nonnegative, point: Floats) -> None:
+        super().__init__(cone, point)
+        self.inverse, self.metric = np.empty(len(point)), np.empty(len(point))
 
+    @method
+    def reset(self, s: Floats, z: Floats) -> bool:
+        inverse, point, inside = self.inverse, self.point, True
+        for i in range(len(s)):
+            inverse[i] = math.sqrt(z[i] / s[i])
+            point[i] = s[i] * inverse[i]
+            inside &= point[i] > 0
+        return inside
+
+    @method
+    def scale(self, ds: Floats, out: Floats) -> None:
+        inverse = self.inverse
+        for i in range(len(ds)):
+            out[i] = ds[i] * inverse[i]
+
+    @method
     def unscale(self, dual: Floats, out: Floats) -> None:
-        np.multiply(dual, self.inverse, out)
+        self.scale(dual, out)
 
-    def inverse_square(self) -> Metric:
-        return (self.inverse * self.inverse,)
+    @method
+    def inverse_square(self) -> None:
+        """Its diagonal."""
+        self.scale(self.inverse, self.metric)
 
+    @method
     def target(self, centre: float, move: Move, out: Floats) -> None:
-        _target(self.point, move.primal, move.dual, centre, out)
+        point, ds, dz = self.point, move.primal, move.dual
+        for i in range(len(point)):
+            out[i] = (centre - ds[i] * dz[i]) / point[i]
 
+    @method
     def limits(self, move: Move, primal: float, dual: float) -> tuple[float, float]:
-        return _limits(self.point, move.primal, move.dual, primal, dual)
+        point, ds, dz = self.point, move.primal, move.dual
+        for i in range(len(point)):
+            if point[i] + primal * ds[i] < 0:
+                primal = -point[i] / ds[i]
+            if point[i] + dual * dz[i] < 0:
+                dual = -point[i] / dz[i]
+        return primal, dual
 
+    @method
     def recentre(self, move: Move, primal: float, dual: float, low: float, high: float, out: Floats) -> None:
-        _recentre(self.point, move.primal, move.dual, primal, dual, low, high, out)
-
-    def moved(self, move: Move, primal: float, dual: float, s: Floats, z: Floats) -> "NonnegativeScaling | None":
-        return _scaling(s, z)
-
-
-def _scaling(s: Floats, z: Floats) -> NonnegativeScaling | None:
-    inverse, point = np.empty(len(s)), np.empty(len(s))
-    return NonnegativeScaling(inverse, point) if _scale(s, z, inverse, point) else None
-
-
-@kernel
-def _scale(s: Floats, z: Floats, inverse: Floats, point: Floats) -> bool:
-    inside = True
-    for i in range(len(s)):
-        inverse[i] = math.sqrt(z[i] / s[i])
-        point[i] = s[i] * inverse[i]
-        inside &= point[i] > 0
-    return inside
-
-
-@kernel
-def _target(point: Floats, ds: Floats, dz: Floats, centre: float, out: Floats) -> None:
-    for i in range(len(point)):
-        out[i] = (centre - ds[i] * dz[i]) / point[i]
-
-
-@kernel
-def _limits(point: Floats, ds: Floats, dz: Floats, primal: float, dual: float) -> tuple[float, float]:
-    for i in range(len(point)):
-        if point[i] + primal * ds[i] < 0:
-            primal = -point[i] / ds[i]
-        if point[i] + dual * dz[i] < 0:
-            dual = -point[i] / dz[i]
-    return primal, dual
-
-
-@kernel
-def _recentre(
-    point: Floats, ds: Floats, dz: Floats, primal: float, dual: float, low: float, high: float, out: Floats
-) -> None:
-    for i in range(len(point)):
-        product = (point[i] + primal * ds[i]) * (point[i] + dual * dz[i])
-        out[i] = max(min(max(product, low), high) - product, -high) / point[i]
+        point, ds, dz = self.point, move.primal, move.dual
+        for i in range(len(point)):
+            product = (point[i] + primal * ds[i]) * (point[i] + dual * dz[i])
+            out[i] = max(min(max(product, low), high) - product, -high) / point[i]

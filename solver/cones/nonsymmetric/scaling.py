@@ -9,11 +9,12 @@ the update is made in the *local* coordinates Rs and R⁻ᵀz, where ∇²F = I 
 
 import math
 from abc import abstractmethod
+from typing import Self
 
 import numpy as np
 
 from conewright.solver.arrays import Floats
-from conewright.solver.cones.cone import Cone, MatrixPart, Metric, Move, Scaling
+from conewright.solver.cones.cone import Cone, MatrixPart, Move, Scaling
 from conewright.solver.cones.nonsymmetric.system import EliminatedTriples, KeptTriples
 from conewright.solver.cones.nonsymmetric.vectors import (
     Matrix,
@@ -28,7 +29,9 @@ from conewright.solver.cones.nonsymmetric.vectors import (
     times,
     transposed_times,
 )
-from conewright.solver.linalg.compiled import kernel, subroutine
+from conewright.solver.linalg.compiled import subroutine
+from conewright.solver.linalg.structures import Structure, method
+from conewright.solver.linalg.vectors import assign, combine
 from conewright.solver.triplets import Triplets
 
 DEGREE = 3
@@ -41,7 +44,7 @@ STEP_ACCURACY = 1e-3  # of a step to the boundary, relative to its length
 SHORTEST_STEP = 1e-14
 
 
-class NonsymmetricCone(Cone):
+class NonsymmetricCone(Structure, Cone):
     """A subclass supplies the three things that depend on the barrier."""
 
     def __init__(self, first_row: int, count: int) -> None:
@@ -62,12 +65,8 @@ class NonsymmetricCone(Cone):
     def limit(self, v: Floats, change: Floats, step: float, dual: bool) -> float:
         """The longest step, up to the one given, that stays in the cone or in its dual."""
 
-    def scaling(self, s: Floats, z: Floats) -> "SecantScaling | None":
-        W_inverse, W = np.empty(3 * len(s)), np.empty(3 * len(s))
-        point, shadow = np.empty(len(s)), np.empty(len(s))
-        if not (self.factor_barrier(s, z, W_inverse, W, point, shadow) and _update(z, W_inverse, W, point, shadow)):
-            return None
-        return SecantScaling(self, s, z, W_inverse, W, point, shadow)
+    def workspace(self, point: Floats) -> "SecantScaling":
+        return SecantScaling(self, point)
 
     def eliminated_part(self, A: Triplets, variables: int) -> MatrixPart:
         return EliminatedTriples(self.count, A, variables)
@@ -79,55 +78,104 @@ class NonsymmetricCone(Cone):
 class SecantScaling(Scaling):
     """Holds each cone's W⁻ᵀ and W, row by row, and `shadow` = Wz̃."""
 
-    def __init__(
-        self, cone: NonsymmetricCone, s: Floats, z: Floats, W_inverse: Floats, W: Floats, point: Floats, shadow: Floats
-    ) -> None:
-        self._cone, self._s, self._z, self._W_inverse, self._W, self._shadow = cone, s, z, W_inverse, W, shadow
-        self.point = self.partner = point
+    _cone: NonsymmetricCone
+    _s: Floats
+    _z: Floats
+    _W_inverse: Floats
+    _W: Floats
+    _shadow: Floats
+    _dz: Floats  # of the move at hand
+    _distance: float  # of the cone that is furthest from its central path
+
+    def __init__(self, cone: NonsymmetricCone, point: Floats) -> None:
+        super().__init__(cone, point)
+        self._cone, (self._s, self._z, self._shadow, self._dz) = cone, np.empty((4, len(point)))
+        self._W_inverse, self._W, self.metric = np.empty((3, 3 * len(point)))
+
+    @method
+    def reset(self, s: Floats, z: Floats) -> bool:
+        assign(1.0, s, self._s)
+        assign(1.0, z, self._z)
+        R, R_inverse, point, shadow = self._W_inverse, self._W, self.point, self._shadow
+        if not (
+            self._cone.factor_barrier(s, z, R, R_inverse, point, shadow) and _update(z, R, R_inverse, point, shadow)
+        ):
+            return False
         self._distance = _greatest_distance(point, shadow)
+        return True
 
-    def scale(self, ds: Floats, out: Floats, whole: bool = True) -> None:
-        _multiply(self._W_inverse, False, ds, out)
+    @method
+    def follow(self, old: Self, move: Move, primal: float, dual: float, s: Floats, z: Floats) -> bool:
+        """A step is also refused if it leaves a cone too far from its own central path."""
+        return self.reset(s, z) and self._distance <= max(NEIGHBOURHOOD, DRIFT * old._distance)
 
+    @method
+    def _multiply(self, matrices: Floats, transposed: bool, vectors: Floats, results: Floats) -> None:
+        for k in range(len(vectors) // 3):
+            M, v = load_matrix(matrices, k), load(vectors, k)
+            store(results, k, transposed_times(M, v) if transposed else times(M, v))
+
+    @method
+    def scale(self, ds: Floats, out: Floats) -> None:
+        self._multiply(self._W_inverse, False, ds, out)
+
+    @method
     def unscale(self, dual: Floats, out: Floats) -> None:
-        _multiply(self._W_inverse, True, dual, out)
+        self._multiply(self._W_inverse, True, dual, out)
 
+    @method
     def scale_dual(self, dz: Floats, out: Floats) -> None:
-        _multiply(self._W, False, dz, out)
+        self._multiply(self._W, False, dz, out)
 
+    @method
     def unscale_primal(self, primal: Floats, out: Floats) -> None:
-        _multiply(self._W, True, primal, out)
+        self._multiply(self._W, True, primal, out)
 
-    def inverse_square(self) -> Metric:
-        return (self._W_inverse,)
+    @method
+    def inverse_square(self) -> None:
+        assign(1.0, self._W_inverse, self.metric)
 
-    def square(self) -> Metric:
-        return (self._W,)
+    @method
+    def square(self) -> None:
+        assign(1.0, self._W, self.metric)
 
-    def _dz(self, move: Move) -> Floats:
-        dz = np.empty(len(self._z))
-        self.unscale(move.dual, dz)
-        return dz
+    @subroutine
+    def _second_order_term(self, move: Move, out: Floats) -> None:
+        """Wη."""
+        self.unscale(move.dual, self._dz)
+        self._cone.corrector(self._s, move.ds, self._dz, out)
+        self.scale_dual(out, out)
 
+    @method
     def target(self, centre: float, move: Move, out: Floats) -> None:
         """W(centre·z̃ - η)."""
-        self._cone.corrector(self._s, move.ds, self._dz(move), out)
-        self.scale_dual(out, out)
-        np.subtract(centre * self._shadow, out, out)
+        self._second_order_term(move, out)
+        combine(centre, self._shadow, -1.0, out, out)
 
+    @method
     def limits(self, move: Move, primal: float, dual: float) -> tuple[float, float]:
-        return self._cone.limit(self._s, move.ds, primal, False), self._cone.limit(self._z, self._dz(move), dual, True)
+        self.unscale(move.dual, self._dz)
+        return self._cone.limit(self._s, move.ds, primal, False), self._cone.limit(self._z, self._dz, dual, True)
 
+    @method
     def recentre(self, move: Move, primal: float, dual: float, low: float, high: float, out: Floats) -> None:
-        self._cone.corrector(self._s, move.ds, self._dz(move), out)
-        self.scale_dual(out, out)
-        _recentre(self.point, self._shadow, move.primal, move.dual, primal, dual, low, high, out)
+        """Gondzio's correction, for a cone that has no eigenvalues.
 
-    def moved(self, move: Move, primal: float, dual: float, s: Floats, z: Floats) -> "SecantScaling | None":
-        """A step is also refused if it leaves a cone too far from its own central path."""
-        new = self._cone.scaling(s, z)
-        allowed = max(NEIGHBOURHOOD, DRIFT * self._distance)
-        return new if new is not None and new._distance <= allowed else None
+        After the steps, and seen from the present s, z is mean·z̃ plus a deviation. For three nonnegative rows the
+        complementary products would lie within `spread` of the mean. Both ends of that are moved into [low, high].
+        """
+        self._second_order_term(move, out)
+        points, shadows, ds, dz = self.point, self._shadow, move.primal, move.dual
+        for k in range(len(points) // 3):
+            point, shadow = load(points, k), load(shadows, k)
+            z = plus(plus(plus(point, primal, load(ds, k)), dual, load(dz, k)), primal * dual, load(out, k))
+            mean = z[0] / shadow[0]
+            deviation = plus(z, -mean, shadow)
+            spread = SPREAD * point[0] * math.sqrt(dot(deviation, deviation) / DEGREE)
+            upper = max(min(max(mean + spread, low), high) - mean - spread, -high)
+            lower = max(min(max(mean - spread, low), high) - mean + spread, -high)
+            along = (upper - lower) / (2 * spread) if spread > 0 else 0.0
+            store(out, k, plus(scaled((upper + lower) / 2, shadow), along, deviation))
 
 
 @subroutine
@@ -137,49 +185,13 @@ def next_trial(inside: float, outside: float) -> float:
     return 0.0 if found else (inside + outside) / 2
 
 
-@kernel
-def _multiply(matrices: Floats, transposed: bool, vectors: Floats, results: Floats) -> None:
-    for k in range(len(vectors) // 3):
-        M, v = load_matrix(matrices, k), load(vectors, k)
-        store(results, k, transposed_times(M, v) if transposed else times(M, v))
-
-
-@kernel
+@subroutine
 def _greatest_distance(points: Floats, shadows: Floats) -> float:
     """μμ̃ - 1 = δs'δz/3μ, read off λ = (√(3μ), 0, 0) and Wz̃ = (√(3/μ), -√(δs'δz)/μ, 0)."""
     greatest = 0.0
     for first in range(0, len(points), 3):
         greatest = max(greatest, (points[first] * shadows[first + 1] / DEGREE) ** 2)
     return greatest
-
-
-@kernel
-def _recentre(
-    points: Floats,
-    shadows: Floats,
-    ds: Floats,
-    dz: Floats,
-    primal: float,
-    dual: float,
-    low: float,
-    high: float,
-    out: Floats,
-) -> None:
-    """Gondzio's correction, for a cone that has no eigenvalues. On entry `out` holds Wη.
-
-    After the steps, and seen from the present s, z is mean·z̃ plus a deviation. For three nonnegative rows the
-    complementary products would lie within `spread` of the mean. Both ends of that range are moved into [low, high].
-    """
-    for k in range(len(points) // 3):
-        point, shadow = load(points, k), load(shadows, k)
-        z = plus(plus(plus(point, primal, load(ds, k)), dual, load(dz, k)), primal * dual, load(out, k))
-        mean = z[0] / shadow[0]
-        deviation = plus(z, -mean, shadow)
-        spread = SPREAD * point[0] * math.sqrt(dot(deviation, deviation) / DEGREE)
-        upper = max(min(max(mean + spread, low), high) - mean - spread, -high)
-        lower = max(min(max(mean - spread, low), high) - mean + spread, -high)
-        along = (upper - lower) / (2 * spread) if spread > 0 else 0.0
-        store(out, k, plus(scaled((upper + lower) / 2, shadow), along, deviation))
 
 
 @subroutine
@@ -201,7 +213,7 @@ def _store_product(matrices: Floats, k: int, left: Matrix) -> None:
         store(matrices, 3 * k + i, transposed_times(right, left[i]))
 
 
-@kernel
+@subroutine
 def _update(all_z: Floats, R: Floats, R_inverse: Floats, points: Floats, shadows: Floats) -> bool:
     """Overwrite R, R⁻ᵀ, Rs and s̃ with W⁻ᵀ, W, λ and Wz̃. Locally,
 

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from conewright.solver.arrays import Floats, Ints
-from conewright.solver.cones.cone import MatrixPart, Metric
+from conewright.solver.cones.cone import MatrixPart
 from conewright.solver.cones.nonsymmetric.vectors import Vector, dot, load_matrix, plus, scaled
-from conewright.solver.linalg.compiled import at, kernel, subroutine
+from conewright.solver.linalg.compiled import at, subroutine
 from conewright.solver.linalg.gram import Gram
+from conewright.solver.linalg.structures import method
 from conewright.solver.triplets import Triplets
 
 _ROW, _COL = np.tril_indices(3)
@@ -21,8 +22,14 @@ class KeptTriples(MatrixPart):
         heads = first + 3 * np.arange(count)[:, None]
         self.row, self.col = (heads + _ROW).ravel(), (heads + _COL).ravel()
 
-    def fill(self, metric: Metric, out: Floats) -> None:
-        _negated_squares(metric[0], out)
+    @method
+    def fill(self, metric: Floats, out: Floats) -> None:
+        for k in range(len(out) // 6):
+            M, entry = load_matrix(metric, k), 6 * k
+            for i in range(3):
+                for j in range(i + 1):
+                    out[entry] = -(M[0][i] * M[0][j] + M[1][i] * M[1][j] + M[2][i] * M[2][j])
+                    entry += 1
 
 
 class EliminatedTriples(MatrixPart):
@@ -31,6 +38,13 @@ class EliminatedTriples(MatrixPart):
     A row of TA mixes only the cone's rows from itself on. They are taken longest first, so a long row, such as a
     sample's features in a regression, makes one long row of TA and not three.
     """
+
+    _order: Ints
+    _terms: tuple[Ints, Floats, Ints]  # each is an entry of T, times one of A, and adds to one of TA
+    _T: Floats
+    _values: Floats
+    _ones: Floats
+    _gram: Gram
 
     def __init__(self, count: int, A: Triplets, variables: int) -> None:
         lengths = np.bincount(A.row, minlength=3 * count).reshape(count, 3)
@@ -46,8 +60,10 @@ class EliminatedTriples(MatrixPart):
         self._T, self._values, self._ones = np.zeros(9 * count), np.empty(len(keys)), np.ones(3 * count)
         self.row, self.col = self._gram.row, self._gram.col
 
-    def fill(self, metric: Metric, out: Floats) -> None:
-        _triangular_product(metric[0], self._order, self._T, *self._terms, self._values)
+    @method
+    def fill(self, metric: Floats, out: Floats) -> None:
+        factor, value, target = self._terms
+        _triangular_product(metric, self._order, self._T, factor, value, target, self._values)
         self._gram.compute(self._values, self._ones, out)
 
 
@@ -57,23 +73,13 @@ def _column(matrices: Floats, k: int, j: int) -> Vector:
     return first[0], first[3], first[6]
 
 
-@kernel
-def _negated_squares(matrices: Floats, out: Floats) -> None:
-    for k in range(len(out) // 6):
-        M, entry = load_matrix(matrices, k), 6 * k
-        for i in range(3):
-            for j in range(i + 1):
-                out[entry] = -(M[0][i] * M[0][j] + M[1][i] * M[1][j] + M[2][i] * M[2][j])
-                entry += 1
-
-
 @subroutine
 def _unit(v: Vector) -> tuple[float, Vector]:
     length = math.sqrt(dot(v, v))
     return length, scaled(1 / length if length > 0 else 0.0, v)
 
 
-@kernel
+@subroutine
 def _triangular_product(
     matrices: Floats, order: Ints, triangles: Floats, factor: Ints, value: Floats, target: Ints, out: Floats
 ) -> None:

@@ -1,17 +1,20 @@
 """Its dual is (u0/α)^α·(u1/(1-α))^(1-α) ≥ |u2|, u0, u1 ≥ 0."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from conewright.solver.arrays import Floats
 from conewright.solver.cones.check import Check
-from conewright.solver.cones.cone import Cone
 from conewright.solver.cones.kind import ConeKind, Parameter, Placement, Segment
 from conewright.solver.cones.nonsymmetric import warm_up_problems
 from conewright.solver.cones.power.check import PowerCheck
 from conewright.solver.cones.projection import Projection
 from conewright.solver.problem import Block, ConeBlock
+
+if TYPE_CHECKING:
+    from conewright.solver.cones.cone import Cone
 
 
 class PowerKind(ConeKind):
@@ -26,7 +29,7 @@ class PowerKind(ConeKind):
         diagonals = np.column_stack([1 / parameters, 1 / (1 - parameters), np.ones(len(parameters))])
         return diagonals[:, :, None] * np.eye(3)
 
-    def cone(self, batch: Segment, placement: Placement) -> Cone:
+    def cone(self, batch: Segment, placement: Placement) -> "Cone":
         from conewright.solver.cones.power.scaling import Power
 
         return Power(placement.first_row, batch.parameters)

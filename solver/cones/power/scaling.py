@@ -26,7 +26,8 @@ from conewright.solver.cones.nonsymmetric.vectors import (
     times,
     transposed_times,
 )
-from conewright.solver.linalg.compiled import kernel, subroutine
+from conewright.solver.linalg.compiled import subroutine
+from conewright.solver.linalg.structures import method
 
 NEWTON_STEPS = 30
 NEWTON_TOLERANCE = 1e-7  # on the last step, whose square is the error that is left
@@ -34,21 +35,26 @@ DEEPEST = 40.0  # a log(φ/|w|) beyond this is as good as w = 0
 
 
 class Power(NonsymmetricCone):
+    _alpha: Floats
+
     def __init__(self, first_row: int, alpha: Floats) -> None:
         super().__init__(first_row, len(alpha))
-        self._alpha = alpha
+        self._alpha = np.ascontiguousarray(alpha, np.float64)
 
     def identity(self) -> Floats:
         return np.column_stack([np.sqrt(1 + self._alpha), np.sqrt(2 - self._alpha), np.zeros(self.count)]).ravel()
 
+    @method
     def factor_barrier(
         self, s: Floats, z: Floats, R: Floats, R_inverse: Floats, local_s: Floats, shadow: Floats
     ) -> bool:
         return _factor_barrier(self._alpha, s, z, R, R_inverse, local_s, shadow)
 
+    @method
     def corrector(self, s: Floats, ds: Floats, dz: Floats, out: Floats) -> None:
         _corrector(self._alpha, s, ds, dz, out)
 
+    @method
     def limit(self, v: Floats, change: Floats, step: float, dual: bool) -> float:
         return _limit(self._alpha, v, change, step, dual)
 
@@ -96,7 +102,7 @@ def _shadow(alpha: float, z: Vector, dual_mean: float) -> Vector:
     return x, y, -z[2] * _mean(alpha, (x, y, 0.0)) ** 2 / (2 + 1 / q)
 
 
-@kernel
+@subroutine
 def _factor_barrier(
     alphas: Floats, all_s: Floats, all_z: Floats, R: Floats, R_inverse: Floats, local_s: Floats, shadow: Floats
 ) -> bool:
@@ -126,7 +132,7 @@ def _relative_changes(alpha: float, basic: Vector, u: Vector, root: float) -> tu
     return a, b, d, (3 * basic[0] + common) / (2 * u[0]) + (3 * basic[1] + common) / (2 * u[1])
 
 
-@kernel
+@subroutine
 def _corrector(alphas: Floats, all_s: Floats, ds: Floats, dz: Floats, out: Floats) -> None:
     for k in range(len(alphas)):
         alpha, beta, s = alphas[k], 1 - alphas[k], load(all_s, k)
@@ -144,7 +150,7 @@ def _corrector(alphas: Floats, all_s: Floats, ds: Floats, dz: Floats, out: Float
         store(out, k, plus(along_t, 1.0, (along_a / s[0], along_b / s[1], 0.0)))
 
 
-@kernel
+@subroutine
 def _limit(alphas: Floats, points: Floats, changes: Floats, step: float, dual: bool) -> float:
     for k in range(len(alphas)):
         alpha, v, change = alphas[k], load(points, k), load(changes, k)

@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from conewright.solver.arrays import NO_INTS, Floats, Ints, offsets, pieces
 from conewright.solver.cones.check import Check
-from conewright.solver.cones.cone import Cone
 from conewright.solver.cones.kind import ConeKind, Placement, Segment, StandardRows
 from conewright.solver.cones.projection import Projection
 from conewright.solver.cones.second_order.check import SecondOrderCheck
 from conewright.solver.problem import Block, SecondOrderBlock
 from conewright.solver.triplets import Triplets, joined, stacked
+
+if TYPE_CHECKING:
+    from conewright.solver.cones.cone import Cone
 
 ROOT2 = math.sqrt(2)
 
@@ -33,7 +36,7 @@ class SecondOrderKind(ConeKind):
         segment = Segment(self, dims, np.zeros(len(dims)))
         return StandardRows(segment, A, b, lambda z: pieces(_rotated(z, heads), starts.tolist()))
 
-    def cone(self, batch: Segment, placement: Placement) -> Cone:
+    def cone(self, batch: Segment, placement: Placement) -> "Cone":
         from conewright.solver.cones.second_order.scaling import SecondOrder
 
         return SecondOrder(placement.first_row, batch.sizes)

@@ -9,14 +9,16 @@ boundary, so no determinant is ever the difference of two nearly equal numbers.
 """
 
 import math
+from typing import Self
 
 import numpy as np
 
 from conewright.solver.arrays import Floats, Ints, offsets
 from conewright.solver.cones.cone import Cone, MatrixPart, Move, Scaling
 from conewright.solver.cones.second_order.system import EliminatedCones, KeptCones
-from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
-from conewright.solver.linalg.vectors import combination
+from conewright.solver.linalg.compiled import Pointer, at, part, subroutine
+from conewright.solver.linalg.structures import method
+from conewright.solver.linalg.vectors import combine, fill
 from conewright.solver.triplets import Triplets
 
 
@@ -39,9 +41,8 @@ class SecondOrder(Cone):
     def margins(self, v: Floats) -> Floats:
         return v[self.heads] - self.tail_norms(v)
 
-    def scaling(self, s: Floats, z: Floats) -> "SecondOrderScaling | None":
-        unit = SecondOrderScaling(self, self.identity(), np.ones(self.degree), np.zeros(len(s)))
-        return unit.moved(Move(s, s, z), 1.0, 1.0, s, z)
+    def workspace(self, point: Floats) -> "SecondOrderScaling":
+        return SecondOrderScaling(self, point)
 
     def eliminated_part(self, A: Triplets, variables: int) -> MatrixPart:
         return EliminatedCones(self.dims, A, variables)
@@ -51,48 +52,158 @@ class SecondOrder(Cone):
 
 
 class SecondOrderScaling(Scaling):
-    def __init__(self, cone: SecondOrder, w: Floats, eta: Floats, point: Floats) -> None:
-        self.cone, self.w, self.eta = cone, w, eta
-        self.point = self.partner = point
+    starts: Ints
+    w: Floats
+    eta: Floats
 
-    def scale(self, ds: Floats, out: Floats, whole: bool = True) -> None:
-        _boost(self.cone.starts, self.w, self.eta, -1.0, ds, out)
+    def __init__(self, cone: SecondOrder, point: Floats) -> None:
+        super().__init__(cone, point)
+        self.starts, self.w, self.eta = cone.starts, np.empty(len(point)), np.empty(cone.degree)
+        self.metric = np.empty(3 * len(point))
 
+    @method
+    def reset(self, s: Floats, z: Floats) -> bool:
+        """From W = I."""
+        fill(0.0, self.w)
+        for k in range(len(self.eta)):
+            self.w[self.starts[k]] = self.eta[k] = 1.0
+        return self._compose(self, s, z)
+
+    @method
+    def follow(self, old: Self, move: Move, primal: float, dual: float, s: Floats, z: Floats) -> bool:
+        s_in_frame, z_in_frame, _ = self._thirds()  # the metric is not needed yet
+        combine(1.0, old.point, primal, move.primal, s_in_frame)
+        combine(1.0, old.point, dual, move.dual, z_in_frame)
+        return self._compose(old, s_in_frame, z_in_frame)
+
+    @subroutine
+    def _thirds(self) -> tuple[Floats, Floats, Floats]:
+        metric, rows = self.metric, len(self.w)
+        return part(metric, 0, rows), part(metric, rows, 2 * rows), part(metric, 2 * rows, 3 * rows)
+
+    @method
+    def _compose(self, old: Self, all_s: Floats, all_z: Floats) -> bool:
+        """Given s and z in the old frame. The old scaling may be this one."""
+        starts, eta, point = self.starts, self.eta, self.point
+        for k in range(len(eta)):
+            n, w, s, z = starts[k + 1] - starts[k], at(old.w, starts[k]), at(all_s, starts[k]), at(all_z, starts[k])
+            s_det, z_det = s[0] * s[0] - _tail_dot(s, s, n), z[0] * z[0] - _tail_dot(z, z, n)
+            if not (s[0] > 0 and z[0] > 0 and s_det > 0 and z_det > 0):
+                return False
+            a, b = 1.0 / math.sqrt(s_det), 1.0 / math.sqrt(z_det)  # a·s and b·z have determinant 1
+            s0, z0, ws, wz = a * s[0], b * z[0], a * _tail_dot(w, s, n), b * _tail_dot(w, z, n)
+            gamma = math.sqrt((1.0 + s0 * z0 + a * b * _tail_dot(s, z, n)) / 2)
+            # The new w is B(w) applied to (a·s + J·b·z) / 2γ.
+            half, shrink = 0.5 / gamma, 1.0 / (1.0 + w[0])
+            lift = s0 + z0 + (ws - wz) * shrink
+            # λ is the symmetric formula in B(w)s and B(w)⁻¹z, with the terms that cancel taken out by hand.
+            s_head, z_head, size = w[0] * s0 + ws, w[0] * z0 - wz, 1.0 / math.sqrt(a * b)
+            turn = gamma * (s0 - z0 + (ws + wz) * shrink) - (z0 * ws + s0 * wz) * shrink
+            share = size / (s_head + z_head + 2 * gamma)
+            out, v = at(self.w, starts[k]), at(point, starts[k])
+            for i in range(1, n):
+                v[i] = share * ((gamma + z_head) * a * s[i] + (gamma + s_head) * b * z[i] + turn * w[i])
+                out[i] = half * (a * s[i] - b * z[i] + lift * w[i])
+            out[0], v[0] = math.sqrt(1.0 + _tail_dot(out, out, n)), size * gamma
+            eta[k] = old.eta[k] * math.sqrt(b / a)
+        return True
+
+    @method
+    def _boost(self, sign: float, vectors: Floats, results: Floats) -> None:
+        """Wv for sign 1, and W⁻¹v for sign -1."""
+        starts, all_w, eta = self.starts, self.w, self.eta
+        for k in range(len(eta)):
+            n, w, v, out = (
+                starts[k + 1] - starts[k],
+                at(all_w, starts[k]),
+                at(vectors, starts[k]),
+                at(results, starts[k]),
+            )
+            size = eta[k] if sign > 0 else 1.0 / eta[k]
+            along = sign * _tail_dot(w, v, n)
+            lift = sign * (v[0] + along / (1.0 + w[0]))
+            out[0] = size * (w[0] * v[0] + along)
+            for i in range(1, n):
+                out[i] = size * (v[i] + lift * w[i])
+
+    @method
+    def scale(self, ds: Floats, out: Floats) -> None:
+        self._boost(-1.0, ds, out)
+
+    @method
     def unscale(self, dual: Floats, out: Floats) -> None:
-        _boost(self.cone.starts, self.w, self.eta, -1.0, dual, out)
+        self._boost(-1.0, dual, out)
 
+    @method
     def scale_dual(self, dz: Floats, out: Floats) -> None:
-        _boost(self.cone.starts, self.w, self.eta, 1.0, dz, out)
+        self._boost(1.0, dz, out)
 
+    @method
     def unscale_primal(self, primal: Floats, out: Floats) -> None:
-        _boost(self.cone.starts, self.w, self.eta, 1.0, primal, out)
+        self._boost(1.0, primal, out)
 
+    @method
+    def inverse_square(self) -> None:
+        """d, then v, such that each cone's W⁻² is Diag d + vv'. That follows from B(Jw)² = 2·Jw(Jw)' - J."""
+        starts, w, eta, (d, v, _) = self.starts, self.w, self.eta, self._thirds()
+        for k in range(len(eta)):
+            head, reciprocal = starts[k], 1.0 / eta[k]
+            for i in range(head, starts[k + 1]):
+                d[i], v[i] = reciprocal * reciprocal, -math.sqrt(2) * reciprocal * w[i]
+            d[head], v[head] = -d[head], -v[head]
+
+    @method
+    def square(self) -> None:
+        """d, u and v such that each cone's W² is Diag d + uu' - vv', and Diag d - vv' is positive definite.
+
+        The eigenvalues of B(w) are `stretch`, its reciprocal, and 1. The first two belong to (±1, w1/‖w1‖).
+        """
+        starts, w, eta, (d, u, v) = self.starts, self.w, self.eta, self._thirds()
+        for k in range(len(eta)):
+            head = starts[k]
+            norm = math.sqrt(_tail_dot(at(w, head), at(w, head), starts[k + 1] - head))
+            stretch = w[head] + norm
+            longer, shorter = eta[k] * math.sqrt(norm * stretch), eta[k] * math.sqrt(norm / stretch)
+            for i in range(head, starts[k + 1]):
+                axis = w[i] / norm if norm > 0 else 0.0
+                d[i], u[i], v[i] = eta[k] * eta[k], longer * axis, shorter * axis
+            u[head], v[head] = longer, -shorter
+
+    @method
     def target(self, centre: float, move: Move, out: Floats) -> None:
-        _target(self.cone.starts, self.point, move.primal, move.dual, centre, out)
+        starts, point, primal, dual = self.starts, self.point, move.primal, move.dual
+        for k in range(len(starts) - 1):
+            n, ds, dz, g = starts[k + 1] - starts[k], at(primal, starts[k]), at(dual, starts[k]), at(out, starts[k])
+            g[0] = centre - ds[0] * dz[0] - _tail_dot(ds, dz, n)
+            for i in range(1, n):
+                g[i] = -ds[0] * dz[i] - dz[0] * ds[i]
+            _divide(at(point, starts[k]), n, g)
 
+    @method
     def limits(self, move: Move, primal: float, dual: float) -> tuple[float, float]:
-        return _limits(self.cone.starts, self.point, move.primal, move.dual, primal, dual)
+        starts, point = self.starts, self.point
+        return _limit(starts, point, move.primal, primal), _limit(starts, point, move.dual, dual)
 
+    @method
     def recentre(self, move: Move, primal: float, dual: float, low: float, high: float, out: Floats) -> None:
-        _recentre(self.cone.starts, self.point, move.primal, move.dual, primal, dual, low, high, out)
-
-    def moved(self, move: Move, primal: float, dual: float, s: Floats, z: Floats) -> "SecondOrderScaling | None":
-        w, eta, point = np.empty(len(s)), np.empty(len(self.eta)), np.empty(len(s))
-        in_frame = combination(1.0, self.point, primal, move.primal), combination(1.0, self.point, dual, move.dual)
-        inside = _compose(self.cone.starts, self.w, self.eta, *in_frame, w, eta, point)
-        return SecondOrderScaling(self.cone, w, eta, point) if inside else None
-
-    def inverse_square(self) -> tuple[Floats, Floats]:
-        """d and v such that each cone's W⁻² is Diag d + vv'."""
-        d, v = np.empty(len(self.w)), np.empty(len(self.w))
-        _inverse_square(self.cone.starts, self.w, self.eta, d, v)
-        return d, v
-
-    def square(self) -> tuple[Floats, Floats, Floats]:
-        """d, u and v such that each cone's W² is Diag d + uu' - vv', and Diag d - vv' is positive definite."""
-        d, u, v = np.empty(len(self.w)), np.empty(len(self.w)), np.empty(len(self.w))
-        _square(self.cone.starts, self.w, self.eta, d, u, v)
-        return d, u, v
+        starts, point, all_ds, all_dz = self.starts, self.point, move.primal, move.dual
+        for k in range(len(starts) - 1):
+            n, v, g = starts[k + 1] - starts[k], at(point, starts[k]), at(out, starts[k])
+            ds, dz = at(all_ds, starts[k]), at(all_dz, starts[k])
+            s0, z0 = v[0] + primal * ds[0], v[0] + dual * dz[0]
+            head = s0 * z0
+            for i in range(1, n):
+                s, z = v[i] + primal * ds[i], v[i] + dual * dz[i]
+                head += s * z
+                g[i] = s0 * z + z0 * s
+            norm = math.sqrt(_tail_dot(g, g, n))
+            # The product's two eigenvalues, head ± norm, are each moved into the range.
+            upper = max(min(max(head + norm, low), high) - head - norm, -high)
+            lower = max(min(max(head - norm, low), high) - head + norm, -high)
+            g[0], factor = (upper + lower) / 2, (upper - lower) / (2 * norm) if norm > 0 else 0.0
+            for i in range(1, n):
+                g[i] *= factor
+            _divide(v, n, g)
 
 
 @subroutine
@@ -113,58 +224,6 @@ def _divide(point: Pointer, n: int, v: Pointer) -> None:
         v[i] = (v[i] - head * point[i]) * reciprocal
 
 
-@kernel
-def _boost(starts: Ints, all_w: Floats, eta: Floats, sign: float, vectors: Floats, results: Floats) -> None:
-    """Wv for sign 1, and W⁻¹v for sign -1."""
-    for k in range(len(eta)):
-        n, w, v, out = starts[k + 1] - starts[k], at(all_w, starts[k]), at(vectors, starts[k]), at(results, starts[k])
-        size = eta[k] if sign > 0 else 1.0 / eta[k]
-        along = sign * _tail_dot(w, v, n)
-        lift = sign * (v[0] + along / (1.0 + w[0]))
-        out[0] = size * (w[0] * v[0] + along)
-        for i in range(1, n):
-            out[i] = size * (v[i] + lift * w[i])
-
-
-@kernel
-def _inverse_square(starts: Ints, w: Floats, eta: Floats, d: Floats, v: Floats) -> None:
-    """B(Jw)² = 2·Jw(Jw)' - J."""
-    for k in range(len(eta)):
-        head, reciprocal = starts[k], 1.0 / eta[k]
-        for i in range(head, starts[k + 1]):
-            d[i], v[i] = reciprocal * reciprocal, -math.sqrt(2) * reciprocal * w[i]
-        d[head], v[head] = -d[head], -v[head]
-
-
-@kernel
-def _square(starts: Ints, w: Floats, eta: Floats, d: Floats, u: Floats, v: Floats) -> None:
-    """The eigenvalues of B(w) are `stretch`, its reciprocal, and 1. The first two belong to (±1, w1/‖w1‖)."""
-    for k in range(len(eta)):
-        head = starts[k]
-        norm = math.sqrt(_tail_dot(at(w, head), at(w, head), starts[k + 1] - head))
-        stretch = w[head] + norm
-        longer, shorter = eta[k] * math.sqrt(norm * stretch), eta[k] * math.sqrt(norm / stretch)
-        for i in range(head, starts[k + 1]):
-            axis = w[i] / norm if norm > 0 else 0.0
-            d[i], u[i], v[i] = eta[k] * eta[k], longer * axis, shorter * axis
-        u[head], v[head] = longer, -shorter
-
-
-@kernel
-def _target(starts: Ints, point: Floats, primal: Floats, dual: Floats, centre: float, results: Floats) -> None:
-    for k in range(len(starts) - 1):
-        n, ds, dz, out = starts[k + 1] - starts[k], at(primal, starts[k]), at(dual, starts[k]), at(results, starts[k])
-        out[0] = centre - ds[0] * dz[0] - _tail_dot(ds, dz, n)
-        for i in range(1, n):
-            out[i] = -ds[0] * dz[i] - dz[0] * ds[i]
-        _divide(at(point, starts[k]), n, out)
-
-
-@kernel
-def _limits(starts: Ints, point: Floats, ds: Floats, dz: Floats, primal: float, dual: float) -> tuple[float, float]:
-    return _limit(starts, point, ds, primal), _limit(starts, point, dz, dual)
-
-
 @subroutine
 def _limit(starts: Ints, point: Floats, change: Floats, step: float) -> float:
     """Boost the point to the identity; the step is then set by the smaller eigenvalue of the boosted change."""
@@ -183,69 +242,3 @@ def _limit(starts: Ints, point: Floats, change: Floats, step: float) -> float:
         if math.sqrt(square) > head:
             step = min(step, root / (math.sqrt(square) - head))
     return step
-
-
-@kernel
-def _recentre(
-    starts: Ints,
-    point: Floats,
-    all_ds: Floats,
-    all_dz: Floats,
-    primal: float,
-    dual: float,
-    low: float,
-    high: float,
-    results: Floats,
-) -> None:
-    for k in range(len(starts) - 1):
-        n, v, out = starts[k + 1] - starts[k], at(point, starts[k]), at(results, starts[k])
-        ds, dz = at(all_ds, starts[k]), at(all_dz, starts[k])
-        s0, z0 = v[0] + primal * ds[0], v[0] + dual * dz[0]
-        head = s0 * z0
-        for i in range(1, n):
-            s, z = v[i] + primal * ds[i], v[i] + dual * dz[i]
-            head += s * z
-            out[i] = s0 * z + z0 * s
-        norm = math.sqrt(_tail_dot(out, out, n))
-        # The product's two eigenvalues, head ± norm, are each moved into the range.
-        upper = max(min(max(head + norm, low), high) - head - norm, -high)
-        lower = max(min(max(head - norm, low), high) - head + norm, -high)
-        out[0], factor = (upper + lower) / 2, (upper - lower) / (2 * norm) if norm > 0 else 0.0
-        for i in range(1, n):
-            out[i] *= factor
-        _divide(v, n, out)
-
-
-@kernel
-def _compose(
-    starts: Ints,
-    old_w: Floats,
-    old_eta: Floats,
-    all_s: Floats,
-    all_z: Floats,
-    new_w: Floats,
-    eta: Floats,
-    point: Floats,
-) -> bool:
-    for k in range(len(eta)):
-        n, w, s, z = starts[k + 1] - starts[k], at(old_w, starts[k]), at(all_s, starts[k]), at(all_z, starts[k])
-        s_det, z_det = s[0] * s[0] - _tail_dot(s, s, n), z[0] * z[0] - _tail_dot(z, z, n)
-        if not (s[0] > 0 and z[0] > 0 and s_det > 0 and z_det > 0):
-            return False
-        a, b = 1.0 / math.sqrt(s_det), 1.0 / math.sqrt(z_det)  # a·s and b·z have determinant 1
-        s0, z0, ws, wz = a * s[0], b * z[0], a * _tail_dot(w, s, n), b * _tail_dot(w, z, n)
-        gamma = math.sqrt((1.0 + s0 * z0 + a * b * _tail_dot(s, z, n)) / 2)
-        # The new w is B(w) applied to (a·s + J·b·z) / 2γ.
-        half, shrink = 0.5 / gamma, 1.0 / (1.0 + w[0])
-        lift = s0 + z0 + (ws - wz) * shrink
-        # λ is the symmetric formula in B(w)s and B(w)⁻¹z, with the terms that cancel taken out by hand.
-        s_head, z_head, size = w[0] * s0 + ws, w[0] * z0 - wz, 1.0 / math.sqrt(a * b)
-        turn = gamma * (s0 - z0 + (ws + wz) * shrink) - (z0 * ws + s0 * wz) * shrink
-        share = size / (s_head + z_head + 2 * gamma)
-        out, v = at(new_w, starts[k]), at(point, starts[k])
-        for i in range(1, n):
-            out[i] = half * (a * s[i] - b * z[i] + lift * w[i])
-            v[i] = share * ((gamma + z_head) * a * s[i] + (gamma + s_head) * b * z[i] + turn * w[i])
-        out[0], v[0] = math.sqrt(1.0 + _tail_dot(out, out, n)), size * gamma
-        eta[k] = old_eta[k] * math.sqrt(b / a)
-    return True

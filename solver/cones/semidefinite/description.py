@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from conewright.solver.arrays import Floats, Ints
 from conewright.solver.cones.check import Check
-from conewright.solver.cones.cone import Cone
 from conewright.solver.cones.kind import ConeKind, Placement, Segment, StandardRows
 from conewright.solver.cones.projection import Projection
 from conewright.solver.cones.semidefinite.check import SemidefiniteCheck
 from conewright.solver.problem import Block, Entries, LinearEntries, SemidefiniteBlock
 from conewright.solver.substitution import Substitution
 from conewright.solver.triplets import NO_PRODUCTS, Products, Triplets
+
+if TYPE_CHECKING:
+    from conewright.solver.cones.cone import Cone
 
 LARGE_ORDER = 45  # from here the HKM direction is worth its slightly shorter steps
 
@@ -37,7 +40,7 @@ class SemidefiniteKind(ConeKind):
         large = hkm & (segment.sizes > LARGE_ORDER)
         return [np.flatnonzero(~large), *np.flatnonzero(large)[:, None]]
 
-    def cone(self, batch: Segment, placement: Placement) -> Cone:
+    def cone(self, batch: Segment, placement: Placement) -> "Cone":
         from conewright.solver.cones.semidefinite.choice import cone_for
 
         return cone_for(batch.sizes, placement, hkm=placement.hkm and batch.sizes[0] > LARGE_ORDER)

@@ -25,8 +25,8 @@ class LargeHermitian(LargeSemidefinite):
     def pack_complex(self, lower: NDArray[np.complex128], out: Floats) -> None:
         np.multiply(lower.T.view(float).reshape(-1)[self._sources], self._weights, out)
 
-    def _scaling(self, s: Floats, z: Floats, S_root: Floats, Z_root: Floats) -> LargeScaling:
-        return _Scaling(self, s, z, S_root, Z_root)
+    def workspace(self, point: Floats) -> LargeScaling:
+        return _Scaling(self, point)
 
 
 def _complex(embedded: Floats) -> NDArray[np.complex128]:

@@ -39,17 +39,12 @@ class LargeSemidefinite(Cone):
         e[self.diagonal] = 1
         return e
 
-    def scaling(self, s: Floats, z: Floats) -> "LargeScaling | None":
-        S_root = _cholesky(self.slack_triangle(s))
-        Z_root = None if S_root is None else _cholesky(_upper_triangle(z, self.degree))
-        return None if S_root is None or Z_root is None else self._scaling(s, z, S_root, Z_root)
+    def workspace(self, point: Floats) -> "LargeScaling":
+        return LargeScaling(self, point)
 
     def slack_triangle(self, s: Floats) -> Floats:
         """The upper triangle of S or dS, with the indices in the order in which S is factored."""
         return _upper_triangle(s, self.degree)
-
-    def _scaling(self, s: Floats, z: Floats, S_root: Floats, Z_root: Floats) -> "LargeScaling":
-        return LargeScaling(self, s, z, S_root, Z_root)
 
     def eliminated_part(self, A: Triplets, variables: int) -> MatrixPart:
         return SchurComplement(np.array([self.degree]), A, variables)
@@ -78,16 +73,26 @@ class Pattern:
 
 
 class LargeScaling(Scaling):
-    def __init__(self, cone: LargeSemidefinite, s: Floats, z: Floats, S_root: Floats, Z_root: Floats) -> None:
-        self.cone, self.point, self.partner = cone, z, s
-        self._S_root, self._Z_root = S_root, Z_root
-        self._factors: tuple[Floats, Floats] | None = None
+    def __init__(self, cone: LargeSemidefinite, point: Floats) -> None:
+        super().__init__(cone, point)
+        self.cone = cone
 
-    def inverse_square(self) -> tuple[Floats, Floats]:
-        """Z and S⁻¹, formed on first use so that the previous iterate's are gone by then."""
-        if self._factors is None:
-            self._factors = unpacked(self.point, self.cone.degree).reshape(-1), self._invert().reshape(-1)
-        return self._factors
+    def reset(self, s: Floats, z: Floats) -> bool:
+        self.metric = self._S_root = self._Z_root = np.zeros(0)  # before their successors take memory
+        if (S_root := _cholesky(self.cone.slack_triangle(s))) is None:
+            return False
+        if (Z_root := _cholesky(_upper_triangle(z, self.cone.degree))) is None:
+            return False
+        self.point[:], self.partner, self._S_root, self._Z_root = z, s, S_root, Z_root
+        return True
+
+    def inverse_square(self) -> None:
+        """Z, then S⁻¹."""
+        if not len(self.metric):
+            both = np.empty((2, self.cone.degree, self.cone.degree))
+            both[1] = self._invert()
+            unpack_into(self.point, both[0], True)
+            self.metric = both.reshape(-1)
 
     def _invert(self) -> Floats:
         inverse = lapack.dpotri(self._S_root.T, lower=1)[0].T
@@ -95,8 +100,9 @@ class LargeScaling(Scaling):
         return inverse
 
     def _matrices(self) -> tuple[Floats, Floats]:
-        size, (Z, inverse) = self.cone.degree, self.inverse_square()
-        return Z.reshape(size, size), inverse.reshape(size, size)
+        self.inverse_square()
+        Z, inverse = self.metric.reshape(2, self.cone.degree, self.cone.degree)
+        return Z, inverse
 
     def _times_inverse(self, ds: Floats) -> Floats:
         """dS·S⁻¹."""
@@ -113,10 +119,13 @@ class LargeScaling(Scaling):
         result = inverse.copy() if centre else np.empty_like(inverse)
         pack_into(blas.dsyr2k(factor / 2, dual.T, product.T, centre, result.T, lower=1, overwrite_c=1).T, out)
 
-    def scale(self, ds: Floats, out: Floats, whole: bool = True) -> None:
+    def scale(self, ds: Floats, out: Floats) -> None:
+        self._product(1.0, self._matrices()[0], ds, 0.0, out)
+
+    def scale_for_data(self, ds: Floats, out: Floats) -> None:
         Z, pattern = self._matrices()[0], self.cone.pattern
-        if whole or pattern is None:
-            self._product(1.0, Z, ds, 0.0, out)
+        if pattern is None:
+            self.scale(ds, out)
         else:
             out.fill(0)
             product = np.ascontiguousarray(self._times_inverse(ds).T)
@@ -132,9 +141,6 @@ class LargeScaling(Scaling):
     def limits(self, move: Move, primal: float, dual: float) -> tuple[float, float]:
         primal = step_to_boundary(self._S_root, self.cone.slack_triangle(move.ds), primal)
         return primal, step_to_boundary(self._Z_root, _upper_triangle(move.dual, self.cone.degree), dual)
-
-    def moved(self, move: Move, primal: float, dual: float, s: Floats, z: Floats) -> "LargeScaling | None":
-        return self.cone.scaling(s, z)
 
 
 def _upper_triangle(packed: Floats, size: int) -> Floats:

@@ -17,6 +17,7 @@ from conewright.solver.arrays import Floats, Ints
 from conewright.solver.cones.semidefinite.terms import FORMS, FULL, RANK_ONE, SPARSE, Terms, find_terms
 from conewright.solver.linalg.compiled import LOWER, PLAIN, TRANSPOSED, Pointer, at, dgemm, dsyr2k, kernel
 from conewright.solver.linalg.lanes import LANES, add_product, inlined, read, repeated, rows_of_lanes, write
+from conewright.solver.linalg.structures import Structure, method
 from conewright.solver.packing import mirror, pack, unpack
 
 PANEL = 64  # columns of M that one product of full terms gives
@@ -45,31 +46,46 @@ class _Target(NamedTuple):
     row_index: Ints
 
 
-class SchurTerms:
+class SchurTerms(Structure):
     """Built from the blocks' rows of A, numbered from 0 and in ascending order."""
+
+    _terms: Terms
+    _work: _Work
 
     def __init__(self, sizes: Ints, row: Ints, variable: Ints, value: Floats, variables: int) -> None:
         self._terms = terms = find_terms(sizes, row, variable, value, variables)
         self.variables, self.block_terms = terms.variables, terms.form_starts[::FORMS]
-        full, n = terms.form_starts[RANK_ONE::FORMS] - self.block_terms[:-1], int(sizes.max())
-        spokes = int((terms.spoke_starts[1:] - terms.spoke_starts[:-1]).max(initial=0))
-        cells = terms.cell_stop - np.append(terms.first_cell, len(terms.entry_cell))[self.block_terms[:-1]]
-        factor = n * max(2 * spokes, n * int(full.any()))
-        self._lengths = int((full * sizes * (sizes + 1)).max()) // 2, PANEL * int(full.max()), n * n, factor, factor
-        # Idle lanes take part in the arithmetic, which stray bits would slow. So these start as zeros, and are kept.
-        lanes = rows_of_lanes(1 + 4 * n + int(cells.max()))
-        self._lanes = lanes[:LANES], lanes[LANES : (1 + 4 * n) * LANES], lanes[(1 + 4 * n) * LANES :]
+        images, full, n, spokes, cells = _greatest(terms)
+        factor = n * max(2 * spokes, n * (full > 0))
+        # Idle lanes take part in the arithmetic, which stray bits would slow. So these start as zeros.
+        lanes = rows_of_lanes(1 + 4 * n + cells)
+        in_lanes = lanes[:LANES], lanes[LANES : (1 + 4 * n) * LANES], lanes[(1 + 4 * n) * LANES :]
+        self._work = _Work._make((*map(np.empty, (images, PANEL * full, n * n, factor, factor)), *in_lanes))
 
-    def add_to(self, U: Floats, V: Floats, out: Floats, column_start: Ints, index: Ints, lift: float = 0.0) -> None:
+    @method
+    def add_to(self, all_U: Floats, all_V: Floats, out: Floats, column_start: Ints, index: Ints, lift: float) -> None:
         """Add M[i, j] at out[column_start[j] + index[i]], for each pair of a block's terms with index[i] ≥ index[j].
 
         Each M[j, j] is raised by `lift` times what it would be if nothing in its sum cancelled.
         """
-        work = _Work._make((*map(np.empty, self._lengths), *self._lanes))
-        _assemble(self._terms, U, V, _Target(out, column_start, index), work, lift)
+        _assemble(self._terms, all_U, all_V, _Target(out, column_start, index), self._work, lift)
 
 
 @kernel
+def _greatest(terms: Terms) -> tuple[int, int, int, int, int]:
+    """The most that any block has: entries in full terms, full terms, rows, spokes in one term, and cells."""
+    images = full = order = spokes = cells = 0
+    for block in range(len(terms.sizes)):
+        n, forms = terms.sizes[block], at(terms.form_starts, FORMS * block)
+        count = forms[RANK_ONE] - forms[FULL]
+        images, full, order = max(images, count * n * (n + 1) // 2), max(full, count), max(order, n)
+        for j in range(forms[FULL], forms[FORMS]):
+            spokes = max(spokes, terms.spoke_starts[j + 1] - terms.spoke_starts[j])
+            cells = max(cells, terms.cell_stop[block] - terms.first_cell[j])
+    return images, full, order, spokes, cells
+
+
+@inlined
 def _assemble(terms: Terms, all_U: Floats, all_V: Floats, target: _Target, work: _Work, lift: float) -> None:
     U, V, full = at(all_U, 0), at(all_V, 0), at(terms.full, 0)
     for block in range(len(terms.sizes)):

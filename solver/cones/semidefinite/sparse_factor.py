@@ -4,7 +4,6 @@ S⁻¹ is dense, and a product with it takes 2n³ flops. Two triangular solves t
 made for one strip of columns at a time, with a column in each lane.
 """
 
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -47,15 +46,14 @@ class SparselyFactored(LargeSemidefinite):
         matrix.reshape(-1)[self._places] = s[self.pattern.packed] / self._weights
         return matrix
 
-    def _scaling(self, s: Floats, z: Floats, S_root: Floats, Z_root: Floats) -> LargeScaling:
-        return _Scaling(self, s, z, S_root, Z_root)
+    def workspace(self, point: Floats) -> LargeScaling:
+        return _Scaling(self, point)
 
 
 class _Scaling(LargeScaling):
     cone: SparselyFactored
 
-    @cached_property
-    def _factor(self) -> Rows:
+    def _sparse_root(self) -> Rows:
         """R, from the dense factorisation, which leaves exact zeros. Columns have the block's own indices."""
         size, places = self.cone.degree, np.flatnonzero(self._S_root != 0)
         starts = np.searchsorted(places, size * np.arange(size + 1))
@@ -68,17 +66,19 @@ class _Scaling(LargeScaling):
         return result
 
     def _invert(self) -> Floats:
+        self._factor = self._sparse_root()
         no_entries = np.zeros(self.cone.degree + 1, np.int64), self.cone.order, self.point
         mirror_in_place(inverse := self._solved(no_entries, self._S_root, 1.0))
         return inverse
 
     def _product(self, factor: float, dual: Floats, ds: Floats, centre: float, out: Floats) -> None:
+        self.inverse_square()  # which finds the factor
         pattern = self.cone.pattern
         dS = pattern.starts, pattern.columns, factor * ds[pattern.sources] * pattern.shares
         _pack_symmetric_part(self._solved(dS, dual, centre), out)
 
-    def scale(self, ds: Floats, out: Floats, whole: bool = True) -> None:
-        super().scale(ds, out, whole=True)  # which costs no more than a part would
+    def scale_for_data(self, ds: Floats, out: Floats) -> None:
+        self.scale(ds, out)  # which costs no more than a part would
 
 
 @inlined

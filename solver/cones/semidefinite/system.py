@@ -2,18 +2,27 @@
 
 import numpy as np
 
-from conewright.solver.arrays import NO_INTS, Floats, Ints, offsets
-from conewright.solver.cones.cone import MatrixPart, Metric
+from conewright.solver.arrays import Floats, Ints, offsets
+from conewright.solver.cones.cone import MatrixPart
 from conewright.solver.cones.semidefinite.dense_block import LEAST_ENTRIES, DenseBlock, is_dense
 from conewright.solver.cones.semidefinite.schur import SchurTerms
+from conewright.solver.linalg.compiled import part, subroutine
+from conewright.solver.linalg.structures import method, python_method
 from conewright.solver.triplets import Triplets
 
 
 class SchurComplement(MatrixPart):
-    """The metric is U and V of every block, end to end, such that (W'W)⁻¹D is the symmetric part of U·D·V.
+    """The metric is every block's U and then every block's V, such that (W'W)⁻¹D is the symmetric part of U·D·V.
 
-    If `factored`, it has a third part T, with U = V = T'T.
+    If `factored`, then U = V = T'T, and T stands in the place of V.
     """
+
+    clique_variables: Ints
+    _terms: SchurTerms
+    _factored: bool
+    _has_dense: bool
+    _column_start: Ints  # of each term, in the list of entries or in the dense matrix
+    _index: Ints  # of each term, in the list
 
     def __init__(self, sizes: Ints, A: Triplets, variables: int, factored: bool = False) -> None:
         self._dense: list[tuple[slice, DenseBlock]] = []  # each with its part of T
@@ -25,8 +34,9 @@ class SchurComplement(MatrixPart):
             self.clique_variables = np.append(self.clique_variables, block.variables)
             self._clique_starts = np.append(self._clique_starts, len(self.clique_variables))
         self._cliques = self._clique_starts[1:] - self._clique_starts[:-1]
-        self.clique_entries = float(self._cliques @ (self._cliques + 1.0)) / 2
-        self.row = self.col = NO_INTS
+        self.clique_entries = float(self._cliques.dot(self._cliques) + len(self.clique_variables)) / 2
+        self._factored, self._has_dense = factored, bool(self._dense)
+        self._column_start = np.empty(len(self.clique_variables), np.int64)
 
     def _without_dense_blocks(self, sizes: Ints, A: Triplets) -> Triplets:
         rows, squares = offsets(sizes * (sizes + 1) // 2), offsets(sizes**2)
@@ -41,24 +51,36 @@ class SchurComplement(MatrixPart):
 
     def list_cliques(self) -> None:
         variables = self.clique_variables
-        terms = np.arange(len(variables))
+        self._index = terms = np.arange(len(variables))
         lengths = np.repeat(self._clique_starts[1:], self._cliques) - terms
         self._column_start = offsets(lengths)[:-1] - terms
         self.col = np.repeat(variables, lengths)
         self.row = variables[np.arange(len(self.col)) - np.repeat(self._column_start, lengths)]
 
-    def fill(self, metric: Metric, out: Floats) -> None:
+    @method
+    def fill(self, metric: Floats, out: Floats) -> None:
         if len(out):
-            out.fill(0)
-            self._add(metric, out, self._column_start, np.arange(len(self.clique_variables)))
+            for p in range(len(out)):
+                out[p] = 0.0
+            self._add(metric, out, self._index)
 
-    def add_cliques(self, metric: Metric, columns: Floats, order: int) -> None:
-        self._add(metric, columns, self.clique_variables * order, self.clique_variables)
+    @method
+    def add_cliques(self, metric: Floats, columns: Floats, order: int) -> None:
+        for j in range(len(self.clique_variables)):
+            self._column_start[j] = self.clique_variables[j] * order
+        self._add(metric, columns, self.clique_variables)
 
-    def _add(self, metric: Metric, out: Floats, column_start: Ints, index: Ints) -> None:
-        self._terms.add_to(metric[0], metric[1], out, column_start, index, self.lift)
+    @subroutine
+    def _add(self, metric: Floats, out: Floats, index: Ints) -> None:
+        U, second = part(metric, 0, len(metric) // 2), part(metric, len(metric) // 2, len(metric))
+        self._terms.add_to(U, U if self._factored else second, out, self._column_start, index, self.lift)
+        if self._has_dense:
+            self._add_dense(second, out, index)
+
+    @python_method
+    def _add_dense(self, T: Floats, out: Floats, index: Ints) -> None:
         first = len(self._terms.variables)
         for square, block in self._dense:  # a Gram matrix is definite whatever cancels in it, and needs no lift
             own = slice(first, first + len(block.variables))
-            block.add_to(metric[2][square], out, column_start[own], index[own])
+            block.add_to(T[square], out, self._column_start[own], index[own])
             first = own.stop

@@ -14,6 +14,7 @@ the same arrays; since a kernel allocates nothing, a structure's arrays are its 
 
 from abc import ABC
 from array import array
+from inspect import isabstract
 from typing import Any, ClassVar, NoReturn, Self
 
 from conewright.solver.linalg.compiled import Function
@@ -66,10 +67,10 @@ class Structure(ABC):
 
 
 def load_all_methods() -> None:
-    """Compile or load every method of the classes that have been instantiated, whether it was called or not."""
+    """Compile or load every method of the solver's classes that have been imported, whether it was called or not."""
     waiting = Structure.__subclasses__()
     while waiting:
         cls = waiting.pop()
         waiting += cls.__subclasses__()
-        if cls._table is not None:
-            cls._table.link_all()
+        if cls.__module__.startswith("conewright.") and not isabstract(cls):
+            (cls._table or cls._new_table()).link_all()

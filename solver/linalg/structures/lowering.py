@@ -1,6 +1,7 @@
 """What Numba makes of a structure: the types of its members, and the machine code that reaches them."""
 
 import inspect
+import operator
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
@@ -23,6 +24,9 @@ _DATA, _RANK, _SHAPE = range(object.__basicsize__ // 8, object.__basicsize__ // 
 
 register_model(StructureType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _WORDS))
 lower_cast(StructureType, StructureType)(lambda context, builder, source, target, value: value)
+lower_builtin(operator.is_, StructureType, StructureType)(
+    lambda _, builder, __, pair: builder.icmp_unsigned("==", *pair)
+)
 
 
 def _word(builder: Any, words: Any, index: int) -> Any:
@@ -71,7 +75,7 @@ def _call_template(name: str) -> type:
             else:
                 whole = _subroutine(self.context, getattr(self.this.cls, name), (self.this, *arguments))[1]
             fits = not keywords and len(arguments) + 1 == len(whole.args)
-            return signature(whole.return_type, *whole.args[1:], recvr=whole.args[0]) if fits else None
+            return signature(whole.return_type, *whole.args[1:], recvr=self.this) if fits else None
 
     return Call
 

@@ -13,7 +13,7 @@ from conewright.solver.cones.product import ProductScaling
 from conewright.solver.methods.best import Candidate
 from conewright.solver.methods.conic import polish
 from conewright.solver.methods.conic.gauge import Gauge
-from conewright.solver.methods.conic.iterate import Iterate, Point
+from conewright.solver.methods.conic.iterate import Iterate
 from conewright.solver.methods.conic.model import Model
 from conewright.solver.methods.conic.newton import NewtonSystem
 from conewright.solver.methods.conic.records import Records
@@ -29,7 +29,7 @@ BARELY = 1e-30
 def solve_by_active_set(system: NewtonSystem, records: Records, x: Floats, z: Floats) -> Candidate | None:
     """The checked point at which the guesses came to rest, if they did. Each round is reported as an iteration."""
     model, monitor = system.model, records.best.monitor
-    slack = model.add_product(x, model.b.copy())
+    slack = model.slack(x)
     active = (z > np.maximum(WRONG_SIGN, REMNANT * slack)) if z.any() else (slack < WRONG_SIGN)
     active[: model.equalities] = True
     _report(model, records, x, z, slack, step=0.0)
@@ -39,7 +39,7 @@ def solve_by_active_set(system: NewtonSystem, records: Records, x: Floats, z: Fl
         if monitor.must_stop():
             break
         x, z = _solve_with(system, active, x, z * active, slack)
-        slack = model.add_product(x, model.b.copy())
+        slack = model.slack(x)
         _report(model, records, x, z, slack, step=1.0)
         wrong = np.where(active, z, slack) < -WRONG_SIGN
         wrong[: model.equalities] = False
@@ -59,9 +59,7 @@ def _solve_with(system: NewtonSystem, active: Mask, x: Floats, z: Floats, slack:
     scaling = ProductScaling.at(model.cones, 1 / root, root)
     assert scaling is not None
     system.factor(scaling, 1.0)
-    dx, dz, _ = polish.direction_for(
-        system, model.add_transposed(-1.0, z, model.curvature(x) + model.c), active * slack, None
-    )
+    dx, dz, _ = system.direction_for(model.dual_residual(x, z), active * slack)
     return x + dx, (z + dz) * active
 
 
@@ -72,6 +70,6 @@ def _report(model: Model, records: Records, x: Floats, z: Floats, slack: Floats,
         return
     inequality = np.arange(model.m) >= model.equalities
     s, z = np.where(inequality, np.maximum(slack, BARELY), 0.0), np.where(inequality, np.maximum(z, BARELY), z)
-    if (scaling := ProductScaling.at(model.cones, s, z)) is None:
+    if (iterate := Iterate.at(model, x, s, z, kappa=0.0)) is None:
         raise FloatingPointError("the point is not finite")
-    records.report(Gauge(model).read(Iterate(model, Point(x, s, z, 0.0, scaling))), step)
+    records.report(Gauge(model).read(iterate), step)

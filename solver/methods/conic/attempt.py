@@ -7,21 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from conewright.solver.arrays import Floats
-from conewright.solver.cones.product import ProductScaling
 from conewright.solver.linalg import SparseLDL
 from conewright.solver.linalg.threads import blas_threads
 from conewright.solver.methods.conic.gauge import Gauge
-from conewright.solver.methods.conic.iterate import Iterate, Point
+from conewright.solver.methods.conic.iterate import Iterate
 from conewright.solver.methods.conic.iteration import Verdict, follow_path
 from conewright.solver.methods.conic.least_squares import LeastSquaresSystem
 from conewright.solver.methods.conic.memory import vector_bytes
 from conewright.solver.methods.conic.model import Model
-from conewright.solver.methods.conic.newton import NewtonSystem, ReducedSystem
+from conewright.solver.methods.conic.newton import NewtonSystem
 from conewright.solver.methods.conic.progress import COSTLY_FLOPS, Progress, State
 from conewright.solver.methods.conic.records import Records
 from conewright.solver.methods.conic.reduced_matrix import Analyser
+from conewright.solver.methods.conic.reduced_system import ReducedSystem
 from conewright.solver.methods.conic.start import starting_point
-from conewright.solver.methods.conic.step import Step
 from conewright.solver.methods.conic.strategy import FAST, Strategy
 from conewright.solver.monitor import Monitor
 from conewright.solver.presolve.form import ConicForm
@@ -88,29 +87,28 @@ class _ConvergenceTest:
         self._accurate, self._polyhedral = True, model.polyhedral
         self.checkpoint: Checkpoint | None = None
 
-    def __call__(self, iterate: Iterate, step: Step) -> Verdict:
-        self._accurate &= step.accurate
+    def __call__(self, iterate: Iterate) -> Verdict:
+        self._accurate &= iterate.accurate
         if self._accurate:
-            self.checkpoint = Checkpoint(iterate.x, iterate.s, iterate.z, iterate.kappa)
+            self.checkpoint = Checkpoint(iterate.x.copy(), iterate.s.copy(), iterate.z.copy(), iterate.kappa)
         reading = self._gauge.read(iterate)
-        self._records.report(reading, step.length)
-        state = self._progress.judge(iterate, reading, step.accurate)
+        self._records.report(reading, iterate.step_length)
+        state = self._progress.judge(iterate, reading)
         stop = state.final or self._monitor.stop_reason(MAX_ITER) is not None
         finishing = reading.error < self._finish_from and iterate.kappa < iterate.scaling.gap
         hold_tau = reading.lagging or finishing or (state is State.SETTLING and not self._polyhedral)
         return Verdict(stop, hold_tau, centre_only=state is State.CENTRING, near_ray=reading.ray_error < NEAR_RAY)
 
 
-def _resumed(model: Model, checkpoint: Checkpoint | None) -> Point | None:
+def _resumed(model: Model, checkpoint: Checkpoint | None) -> Iterate | None:
     if checkpoint is None:
         return None
     s, z = model.arrange(checkpoint.s), model.arrange(checkpoint.z)
     # Scalings are updated step by step, and stay inside while s or z, which are sums, may drift just outside.
-    s_centre, z_centre = model.centre()
-    s = next((v for v in _nudged(s, s_centre) if ProductScaling.at(model.cones, v, z_centre)), s)
-    z = next((v for v in _nudged(z, z_centre) if ProductScaling.at(model.cones, s_centre, v)), z)
-    scaling = ProductScaling.at(model.cones, s, z)
-    return None if scaling is None else Point(checkpoint.x, s, z, checkpoint.kappa, scaling)
+    start, (s_centre, z_centre) = Iterate(model), model.centre()
+    s = next((v for v in _nudged(s, s_centre) if start.scaling.reset(v, z_centre)), s)
+    z = next((v for v in _nudged(z, z_centre) if start.scaling.reset(s_centre, v)), z)
+    return start if start.place(checkpoint.x, s, z, checkpoint.kappa) else None
 
 
 def _nudged(v: Floats, centre: Floats) -> Iterator[Floats]:

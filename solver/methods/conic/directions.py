@@ -4,16 +4,19 @@ Equations are numbered as in docs/conic-method.md.
 """
 
 import math
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 
 from conewright.solver.arrays import Floats
 from conewright.solver.cones.cone import Move
-from conewright.solver.linalg.vectors import combination
-from conewright.solver.methods.conic.embedding import NearRay, NearSolution, RightSide
+from conewright.solver.linalg.compiled import subroutine
+from conewright.solver.linalg.structures import Structure, method
+from conewright.solver.linalg.vectors import assign, combine
+from conewright.solver.methods.conic.embedding import Embedding, NearRay, NearSolution, RightSide
 from conewright.solver.methods.conic.iterate import Iterate
-from conewright.solver.methods.conic.newton import NewtonSystem, ReducedSystem
+from conewright.solver.methods.conic.newton import NewtonSystem, direction_in
+from conewright.solver.methods.conic.reduced_system import ReducedSystem
 from conewright.solver.methods.conic.strategy import Strategy
 
 LEAST_SIGMA = 1e-6
@@ -34,121 +37,172 @@ LEAST_GAIN = 0.01  # it is used if the primal and dual steps together gain this 
 TAU_MARGIN = 0.99  # the share of the way to τ = 0 that it may look at
 
 
-class Trial(NamedTuple):
-    """A direction d + t·(the iterate), with the longest primal and dual steps along it."""
+class Trial(RightSide):
+    """A right side, its direction d + t·(the iterate), and the longest primal and dual steps along that."""
 
-    right_side: RightSide
     t: float
     unknowns: Floats
-    move: Move
+    direction: Floats  # until it is taken, it has only its move
     d_kappa: float
     primal: float
     dual: float
+    _variables: int
 
+    def __init__(self, system: NewtonSystem) -> None:
+        super().__init__(system.model.m)
+        self.unknowns, self.direction = np.empty(len(system.unknowns)), system.new_direction()
+        self._variables = system.model.n
+
+    @property
+    @subroutine
+    def move(self) -> Move:
+        return direction_in(self.direction, self._variables).move
+
+    @subroutine
     def at_unit_tau(self, step: float) -> float:
         """The step along d that, after division by τ, equals this step on the embedding (8)."""
         return step / (1 + step * self.t)
 
     @property
+    @subroutine
     def shorter(self) -> float:
         return min(self.primal, self.dual, 1.0)
 
-    def beats(self, other: "Trial") -> bool:
-        gained = min(self.primal, 1) + min(self.dual, 1) - min(other.primal, 1) - min(other.dual, 1)
+    @subroutine
+    def beats(self, other: Self) -> bool:
+        gained = min(self.primal, 1.0) + min(self.dual, 1.0) - min(other.primal, 1.0) - min(other.dual, 1.0)
         return gained > LEAST_GAIN and self.shorter >= other.shorter
 
 
-class Linearisation:
-    """The Newton equations (4) at one iterate, factored."""
+class Linearisation(Structure):
+    """The Newton equations (4) at one iterate after another. Each direction overwrites the one before the last."""
 
-    def __init__(self, system: NewtonSystem, strategy: Strategy, iterate: Iterate, hold_tau: bool = False) -> None:
-        self.system, self.iterate = system, iterate
-        self._hold_tau = hold_tau and strategy.aggressive
+    system: NewtonSystem
+    iterate: Iterate
+    _embedding: Embedding
+    _hold_tau: bool
+    _unequal: bool  # the primal and dual steps may differ
+    _trials: tuple[Trial, Trial]
+    _target: Floats
+
+    def __init__(self, system: NewtonSystem, strategy: Strategy) -> None:
+        self.system, self._aggressive = system, strategy.aggressive
         self._unequal = strategy.aggressive and not system.model.quadratic
-        system.factor(iterate.scaling, iterate.dual_scale)
-        self._embedding = (
-            NearRay(system, iterate)
-            if isinstance(system, ReducedSystem) and iterate.kappa > iterate.scaling.gap
-            else NearSolution(system, iterate, self._hold_tau)
-        )
+        self._trials, self._target = (Trial(system), Trial(system)), np.empty(system.model.m)
+        self._near_solution = NearSolution(system, self._target)
+        self._near_ray: NearRay | None = None
 
+    def factor_at(self, iterate: Iterate, hold_tau: bool) -> None:
+        system, scaling = self.system, iterate.scaling
+        system.factor(scaling, iterate.dual_scale)
+        self.iterate, self._hold_tau = iterate, hold_tau and self._aggressive
+        if iterate.kappa > scaling.gap and isinstance(system, ReducedSystem):
+            self._embedding = self._near_ray = self._near_ray or NearRay(system, self._target)
+        else:
+            self._embedding = self._near_solution
+        self._prepare()
+
+    @method
+    def _prepare(self) -> None:
+        self._embedding.prepare(self.iterate)
+
+    @method
     def predictor(self) -> Trial:
-        return self._solve(RightSide(residual_share=1.0))
+        trial = self._trials[0]
+        trial.residual_share, trial.affine_share, trial.corrected, trial.kappa_correction = 1.0, 1.0, False, 0.0
+        return self._solve(trial)
 
+    @method
     def centring_weight(self, affine: Trial) -> float:
         """Mehrotra's σ (6)."""
         held = MOST_SIGMA if self.system.model.symmetric else LEAST_HELD_SIGMA
         return min(max((1 - affine.shorter) ** 3, held if self._hold_tau else LEAST_SIGMA), MOST_SIGMA)
 
+    @method
     def centring(self) -> Trial:
         """Toward the central path at the present μ, leaving the residuals as they are."""
-        still, mu = np.zeros(self.system.model.m), self.iterate.mu
-        return self._solve(RightSide(0.0, 1.0, self.iterate.scaling.target(mu, Move(still, still, still)), mu))
+        trial, still, mu = self._trials[0], self.system.zeros, self.iterate.mu
+        self.iterate.scaling.target(mu, Move(still, still, still), trial.correction)
+        trial.residual_share, trial.affine_share, trial.corrected, trial.kappa_correction = 0.0, 1.0, True, mu
+        return self._solve(trial)
 
-    def corrector(self, trial: Trial, sigma: float) -> Trial:
-        """Aim at σμ, less the second-order term (7) of the trial's whole direction d + t·(the iterate).
+    @method
+    def corrector(self, previous: Trial, sigma: float) -> Trial:
+        """Aim at σμ, less the second-order term (7) of the previous trial's whole direction d + t·(the iterate).
 
-        The cones give the term of d. What t adds is t·h - t·(k + t)·λ, where k and h are the trial's own.
+        The cones give the term of d. What t adds is t·h - t·(k + t)·λ, where k and h are that trial's own.
         """
-        previous, t = trial.right_side, trial.t
-        centre, damping = sigma * self.iterate.mu, min(1.0, trial.shorter / RELIABLE_STEP + LEAST_DAMPING)
-        correction = self.iterate.scaling.target(centre / damping, trial.move)
-        if previous.correction is not None:
-            correction = combination(damping, correction, -damping * t, previous.correction)
+        trial, t = self._other(previous), previous.t
+        centre, damping = sigma * self.iterate.mu, min(1.0, previous.shorter / RELIABLE_STEP + LEAST_DAMPING)
+        self.iterate.scaling.target(centre / damping, previous.move, trial.correction)
+        if previous.corrected:
+            combine(damping, trial.correction, -damping * t, previous.correction, trial.correction)
         elif damping < 1:
-            correction *= damping
-        return self._solve(
-            RightSide(
-                residual_share=1.0 if self._hold_tau else 1 - sigma,
-                affine_share=1 - damping * t * (previous.affine_share + t),
-                correction=correction,
-                kappa_correction=centre - damping * t * previous.kappa_correction,
-            )
-        )
+            assign(damping, trial.correction, trial.correction)
+        trial.corrected = True
+        trial.residual_share = 1.0 if self._hold_tau else 1 - sigma
+        trial.affine_share = 1 - damping * t * (previous.affine_share + t)
+        trial.kappa_correction = centre - damping * t * previous.kappa_correction
+        return self._solve(trial)
 
+    @method
     def with_centrality_correctors(self, trial: Trial, sigma: float) -> Trial:
         """Matrices repeat Mehrotra's corrector instead, because Gondzio's would need their eigenvectors."""
-        improve = self.corrector if self.system.model.semidefinite else self._centrality_corrector
         for _ in range(self.system.correctors):
-            if trial.shorter > LONG_ENOUGH or not (other := improve(trial, sigma)).beats(trial):
+            if trial.shorter > LONG_ENOUGH:
+                break
+            other = self.corrector(trial, sigma) if self.system.model.semidefinite else self._centrality(trial, sigma)
+            if not other.beats(trial):
                 break
             trial = other
         return trial
 
-    def _centrality_corrector(self, trial: Trial, sigma: float) -> Trial:
+    @subroutine
+    def _centrality(self, previous: Trial, sigma: float) -> Trial:
         """Even out the complementary products that a longer step would give."""
-        iterate, previous = self.iterate, trial.right_side
-        longest = min(1.0, -TAU_MARGIN / trial.t) if trial.t < 0 else 1.0
-        primal, dual = (min(longest, STRETCH * step + EXTENSION) for step in (trial.primal, trial.dual))
+        iterate, trial, t = self.iterate, self._other(previous), previous.t
+        longest = min(1.0, -TAU_MARGIN / t) if t < 0 else 1.0
+        primal = min(longest, STRETCH * previous.primal + EXTENSION)
+        dual = min(longest, STRETCH * previous.dual + EXTENSION)
         shorter = min(primal, dual)
-        growth = (1 + primal * trial.t) * (1 + dual * trial.t)  # of the products, from τ = 1 to the embedding
+        growth = (1 + primal * t) * (1 + dual * t)  # of the products, from τ = 1 to the embedding
         mean = iterate.mu * (1 - shorter * (1 - sigma)) / growth
         low, high = mean / PRODUCT_RANGE, mean * PRODUCT_RANGE
-        change = iterate.scaling.recentre(trial.move, trial.at_unit_tau(primal), trial.at_unit_tau(dual), low, high)
-        kappa = iterate.kappa + trial.at_unit_tau(shorter) * trial.d_kappa
-        kappa_change = max(min(max(kappa, low), high) - kappa, -high)
-        assert previous.correction is not None
-        correction = combination(1.0, previous.correction, growth, change)
-        kappa_correction = previous.kappa_correction + growth * kappa_change
-        return self._solve(RightSide(previous.residual_share, previous.affine_share, correction, kappa_correction))
 
-    def _solve(self, right_side: RightSide) -> Trial:
-        """Find t, and then d from (5)."""
-        iterate, (t, unknowns) = self.iterate, self._embedding.solve(right_side)
-        theta, share = right_side.residual_share + t, right_side.affine_share + 2 * t
-        point, correction = iterate.scaling.point, right_side.correction
-        target = -share * point if correction is None else combination(-share, point, 1.0, correction)
-        move, d_kappa = self.system.move(unknowns, theta, target), right_side.kappa_correction - share * iterate.kappa
-        return Trial(right_side, t, unknowns, move, d_kappa, *self.longest_steps(move, t, d_kappa))
+        primal, dual = previous.at_unit_tau(primal), previous.at_unit_tau(dual)
+        iterate.scaling.recentre(previous.move, primal, dual, low, high, trial.correction)
+        combine(1.0, previous.correction, growth, trial.correction, trial.correction)
+        kappa = iterate.kappa + previous.at_unit_tau(shorter) * previous.d_kappa
+        trial.kappa_correction = previous.kappa_correction + growth * max(min(max(kappa, low), high) - kappa, -high)
+        trial.residual_share, trial.affine_share, trial.corrected = previous.residual_share, previous.affine_share, True
+        return self._solve(trial)
 
-    def longest_steps(self, move: Move, t: float, d_kappa: float) -> tuple[float, float]:
+    @subroutine
+    def _other(self, trial: Trial) -> Trial:
+        return self._trials[1] if trial is self._trials[0] else self._trials[0]
+
+    @method
+    def _solve(self, trial: Trial) -> Trial:
+        """Given its right side, find t, and then d from (5)."""
+        iterate = self.iterate
+        trial.t = self._embedding.solve(iterate, trial, self._hold_tau, trial.unknowns)
+        theta, share = trial.residual_share + trial.t, trial.affine_share + 2 * trial.t
+        trial.target(share, iterate.scaling.point, self._target)
+        self.system.move(trial.unknowns, theta, self._target, trial.move)
+        trial.d_kappa = trial.kappa_correction - share * iterate.kappa
+        self.find_longest_steps(trial)
+        return trial
+
+    @method
+    def find_longest_steps(self, trial: Trial) -> None:
         """The primal and dual steps on the embedding that reach the boundary."""
+        t = trial.t
         if not math.isfinite(t):
             raise FloatingPointError("the Newton system overflowed")
         longest = LOOK_AHEAD / max(1 + LOOK_AHEAD * t, LEAST_TAU)
-        if d_kappa < 0:
-            longest = min(longest, -self.iterate.kappa / d_kappa)
-        primal, dual = self.iterate.scaling.limits(move, longest)
+        if trial.d_kappa < 0:
+            longest = min(longest, -self.iterate.kappa / trial.d_kappa)
+        primal, dual = self.iterate.scaling.limits(trial.move, longest)
         primal, dual = primal / (1 - primal * t), dual / (1 - dual * t)
         most = min(primal, dual) * (MOST_UNEQUAL if self._unequal else 1)
-        return min(primal, most), min(dual, most)
+        trial.primal, trial.dual = min(primal, most), min(dual, most)

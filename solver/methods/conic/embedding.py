@@ -5,77 +5,132 @@ appear. The two classes find the same t and d in exact arithmetic. Each solves f
 regularisation and rounding do little harm.
 """
 
-from typing import NamedTuple
+from abc import abstractmethod
 
 import numpy as np
 
 from conewright.solver.arrays import Floats
-from conewright.solver.linalg.vectors import combination
+from conewright.solver.linalg.compiled import part
+from conewright.solver.linalg.structures import Structure, method
+from conewright.solver.linalg.vectors import add, assign, combine, fill, inner
 from conewright.solver.methods.conic.iterate import Iterate
-from conewright.solver.methods.conic.newton import NewtonSystem, ReducedSystem
+from conewright.solver.methods.conic.newton import NewtonSystem, direction_in
 
 
-class RightSide(NamedTuple):
+class RightSide(Structure):
     """Of equations (4): remove the share η of the residuals, and aim at Δs̃ + Δz̃ = h - kλ; likewise for τκ."""
 
     residual_share: float  # η
-    affine_share: float = 1.0  # k
-    correction: Floats | None = None  # h
-    kappa_correction: float = 0.0  # h_κ
+    affine_share: float  # k
+    correction: Floats  # h
+    corrected: bool  # otherwise h is zero, whatever that vector holds
+    kappa_correction: float  # h_κ
+
+    def __init__(self, rows: int) -> None:
+        self.correction = np.zeros(rows)
+
+    @method
+    def target(self, share: float, point: Floats, out: Floats) -> None:
+        """h - share·λ."""
+        if self.corrected:
+            combine(-share, point, 1.0, self.correction, out)
+        else:
+            assign(-share, point, out)
 
 
-class NearSolution:
+class Embedding(Structure):
+    system: NewtonSystem
+    target: Floats  # a workspace for g̃
+
+    @abstractmethod
+    def prepare(self, iterate: Iterate) -> None:
+        """Make the solves that every direction at this iterate needs. The system is left with its residuals."""
+
+    @abstractmethod
+    def solve(self, iterate: Iterate, right_side: RightSide, hold_tau: bool, unknowns: Floats) -> float:
+        """Write the unknowns of d, and return t."""
+
+
+class NearSolution(Embedding):
     """Solves for d. With gap = s'z + κ, the equation for κ becomes one in which neither b nor c appears:
 
     t·gap = λ'h + h_κ + (η - k)·gap + r_dual'dx + r_primal'dz
     """
 
-    def __init__(self, system: NewtonSystem, iterate: Iterate, hold_tau: bool) -> None:
-        self._system, self._iterate, self._hold_tau = system, iterate, hold_tau
-        system.set_residuals(iterate.dual_residual, iterate.primal_residual)
-        to_origin = -iterate.scaling.point
-        self._affine, self._shrink = system.solve(1.0, to_origin), system.solve(0.0, to_origin)
+    # For g̃ = -λ, the unknowns with θ = 1 and with θ = 0; and r_dual'dx + r_primal'dz of each.
+    _affine: Floats
+    _shrink: Floats
+    _affine_product: float
+    _shrink_product: float
 
-    def solve(self, right_side: RightSide) -> tuple[float, Floats]:
-        """t, and the unknowns of d."""
-        iterate, affine, shrink = self._iterate, self._affine, self._shrink
-        eta, k, correction, kappa_correction = right_side
-        dividend = eta * affine.residual_product + (k - eta) * (shrink.residual_product - iterate.gap)
-        if correction is not None:
-            corrected = self._system.solve(0.0, correction)
-            dividend += corrected.residual_product + iterate.scaling.against_slack(correction) + kappa_correction
+    def __init__(self, system: NewtonSystem, target: Floats) -> None:
+        self.system, self.target = system, target
+        self._affine, self._shrink = np.empty(len(system.unknowns)), np.empty(len(system.unknowns))
+
+    @method
+    def prepare(self, iterate: Iterate) -> None:
+        self.system.set_residuals(iterate.dual_residual, iterate.primal_residual)
+        assign(-1.0, iterate.scaling.point, self.target)
+        self._affine_product = self.system.solve(1.0, self.target, self._affine)
+        self._shrink_product = self.system.solve(0.0, self.target, self._shrink)
+
+    @method
+    def solve(self, iterate: Iterate, right_side: RightSide, hold_tau: bool, unknowns: Floats) -> float:
+        eta, k, correction = right_side.residual_share, right_side.affine_share, right_side.correction
+        dividend = eta * self._affine_product + (k - eta) * (self._shrink_product - iterate.gap)
+        if right_side.corrected:
+            dividend += self.system.solve(0.0, correction, unknowns)
+            dividend += iterate.scaling.against_slack(correction) + right_side.kappa_correction
+        else:
+            fill(0.0, unknowns)
         # In exact arithmetic the divisor is κ plus a sum of squares.
-        divisor = max(iterate.gap - affine.residual_product - shrink.residual_product, iterate.kappa)
-        t = 0.0 if self._hold_tau else dividend / divisor
-        terms = eta + t, affine.unknowns, k - eta + t, shrink.unknowns
-        return t, combination(*terms) if correction is None else combination(*terms, corrected.unknowns)
+        divisor = max(iterate.gap - self._affine_product - self._shrink_product, iterate.kappa)
+        t, affine, shrink = 0.0 if hold_tau else dividend / divisor, self._affine, self._shrink
+        for i in range(len(unknowns)):
+            unknowns[i] += (eta + t) * affine[i] + (k - eta + t) * shrink[i]
+        return t
 
 
-class NearRay:
-    """Solves for the embedding's own direction, since d is now about as large as the iterate.
+class NearRay(Embedding):
+    """Solves for the embedding's own direction, since d is now about as large as the iterate. For a `ReducedSystem`.
 
     dκ + (c + 2Px)'dx + b'dz - t·x'Px = -η·(κ + c'x + b'z + x'Px)
     """
 
-    def __init__(self, system: ReducedSystem, iterate: Iterate) -> None:
-        self._system, self._iterate, model = system, iterate, system.model
-        self._slope, xPx = model.c + 2 * iterate.Px, float(iterate.x.dot(iterate.Px))
-        self._residual = iterate.kappa + xPx + float(model.c.dot(iterate.x) + model.b.dot(iterate.z))
+    _direction: Floats
+    _per_t: Floats  # what the unknowns of d gain for each unit of t
+    _residual: float
+    _divisor: float
+
+    def __init__(self, system: NewtonSystem, target: Floats) -> None:
+        self.system, self.target = system, target
+        self._direction, self._per_t = system.new_direction(), np.empty(len(system.unknowns))
+
+    @method
+    def prepare(self, iterate: Iterate) -> None:
+        system, model, per_t, xPx = self.system, self.system.model, self._per_t, inner(iterate.x, iterate.Px)
+        self._residual = iterate.kappa + xPx + inner(model.c, iterate.x) + inner(model.b, iterate.z)
         system.set_residuals(model.c, model.b)
-        per_tau, change = self._solve(1.0, np.zeros(model.m))
-        self._per_t = per_tau - np.concatenate([iterate.x, -iterate.z[: model.kept]])
-        self._divisor = iterate.kappa + max(xPx - change, 0.0)
+        self._divisor = iterate.kappa + max(xPx - self._solve(iterate, 1.0, system.zeros, per_t), 0.0)
+        add(-1.0, iterate.x, part(per_t, 0, model.n))
+        add(1.0, iterate.z, part(per_t, model.n, len(per_t)))
         system.set_residuals(iterate.dual_residual, iterate.primal_residual)
 
-    def _solve(self, theta: float, target: Floats) -> tuple[Floats, float]:
-        system = self._system
-        unknowns = system.solve(theta, target).unknowns
-        dx, dz, _ = system.direction(unknowns, system.move(unknowns, theta, target))
-        return unknowns, float(self._slope.dot(dx) + system.model.b.dot(dz))
+    @method
+    def _solve(self, iterate: Iterate, theta: float, target: Floats, unknowns: Floats) -> float:
+        """Returns (c + 2Px)'dx + b'dz."""
+        system, model = self.system, self.system.model
+        dx, dz, move = direction_in(self._direction, model.n)
+        system.solve(theta, target, unknowns)
+        system.move(unknowns, theta, target, move)
+        system.complete(unknowns, self._direction)
+        return inner(model.c, dx) + 2 * inner(iterate.Px, dx) + inner(model.b, dz)
 
-    def solve(self, right_side: RightSide) -> tuple[float, Floats]:
-        eta, k, correction, kappa_correction = right_side
-        target = -k * self._iterate.scaling.point
-        unknowns, change = self._solve(eta, target if correction is None else target + correction)
-        t = (kappa_correction - k * self._iterate.kappa + change + eta * self._residual) / self._divisor
-        return t, unknowns + t * self._per_t
+    @method
+    def solve(self, iterate: Iterate, right_side: RightSide, hold_tau: bool, unknowns: Floats) -> float:
+        eta, k = right_side.residual_share, right_side.affine_share
+        right_side.target(k, iterate.scaling.point, self.target)
+        change = self._solve(iterate, eta, self.target, unknowns)
+        t = (right_side.kappa_correction - k * iterate.kappa + change + eta * self._residual) / self._divisor
+        add(t, self._per_t, unknowns)
+        return t

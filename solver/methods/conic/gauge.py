@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from conewright.solver.arrays import Floats, largest
-from conewright.solver.linalg.compiled import kernel
+from conewright.solver.arrays import Floats
+from conewright.solver.linalg.compiled import subroutine
+from conewright.solver.linalg.structures import Structure, method
+from conewright.solver.linalg.vectors import inner
 from conewright.solver.methods.conic.iterate import Iterate
 from conewright.solver.methods.conic.model import Model
 from conewright.solver.result import Kind
@@ -25,101 +25,102 @@ class Reading(NamedTuple):
     complementarity: float
     error: float  # the worst of the four before
     mu: float
-    ray: Kind  # the ray that the iterate is closer to
+    farkas: bool  # the iterate is closer to a ray of infeasibility than to an improving one
     ray_error: float
     lagging: bool  # a solution seems to exist, and the residuals are far behind the gap
 
+    @property
+    def ray(self) -> Kind:
+        return "infeasibility" if self.farkas else "unboundedness"
 
-class Gauge:
+
+class Gauge(Structure):
+    _model: Model
+    _row_units: Floats
+    _column_units: Floats
+    _worth: float  # of a unit of the objective
+    _offset: float
+    _linear_stop: int
+
     def __init__(self, model: Model) -> None:
         self._model, units = model, model.units
         self._row_units, self._column_units = units.primal / model.row_units, units.dual / units.columns
-        self._worth = units.primal * units.dual
-        constants = np.abs(model.b * self._row_units)
-        self._limits = constants[model.linear].copy()
-        constants[model.linear] = 0
-        self._largest_constant, self._largest_cost = largest(constants), largest(model.c * self._column_units)
+        self._worth, self._offset, self._linear_stop = units.primal * units.dual, model.offset, model.linear.stop
 
     def read(self, iterate: Iterate) -> Reading:
-        model = self._model
-        curvature, cost, dual_error = _over_variables(
-            model.c, self._column_units, self._largest_cost, iterate.x, iterate.Px, iterate.dual_residual
-        )
-        rows = model.b, self._row_units, model.equalities, model.linear.start, self._limits, self._largest_constant
-        bound, primal_error = _over_rows(*rows, iterate.s, iterate.z, iterate.primal_residual)
-        primal, dual = self._worth * (cost + curvature) + model.offset, self._worth * (bound - curvature) + model.offset
+        return Reading._make(self._read(iterate))
+
+    @method
+    def _read(
+        self, iterate: Iterate
+    ) -> tuple[float, float, float, float, float, float, float, float, bool, float, bool]:
+        model, worth, offset = self._model, self._worth, self._offset
+        curvature, cost, bound = inner(iterate.x, iterate.Px) / 2, inner(model.c, iterate.x), -inner(model.b, iterate.z)
+        primal, dual = worth * (cost + curvature) + offset, worth * (bound - curvature) + offset
         # A large offset must not make the gap look small.
-        size = 1 + min(abs(primal) + abs(dual), abs(primal - model.offset) + abs(dual - model.offset))
-        ray, ray_error = self._nearest_ray(iterate, cost, bound)
-        gap, complementarity = abs(primal - dual) / size, self._worth * iterate.scaling.gap / size
-        errors = primal_error, dual_error, gap, complementarity / GAP_CANCELLATION
+        size = 1 + min(abs(primal) + abs(dual), abs(primal - offset) + abs(dual - offset))
+        gap, complementarity = abs(primal - dual) / size, worth * iterate.scaling.gap / size
+        primal_error, dual_error = self._primal_error(iterate), self._dual_error(iterate)
+        error = max(primal_error, dual_error, gap, complementarity / GAP_CANCELLATION)
+        if not math.isfinite(primal_error + dual_error + gap + complementarity):
+            error = math.inf
+        farkas, improving = self._ray_errors(iterate, cost, bound)
         behind = complementarity < min(NEAR_SOLUTION, max(primal_error, dual_error) / FAR_BEHIND)
-        return Reading(
-            primal_objective=primal,
-            dual_objective=dual,
-            primal_residual=primal_error,
-            dual_residual=dual_error,
-            gap=gap,
-            complementarity=complementarity,
-            error=max(errors) if math.isfinite(sum(errors)) else math.inf,
-            mu=self._worth * iterate.mu,
-            ray=ray,
-            ray_error=ray_error,
-            lagging=behind and iterate.kappa < iterate.scaling.gap,
+        return (
+            primal,
+            dual,
+            primal_error,
+            dual_error,
+            gap,
+            complementarity,
+            error,
+            worth * iterate.mu,
+            farkas <= improving,
+            farkas if farkas <= improving else improving,
+            behind and iterate.kappa < iterate.scaling.gap,
         )
 
-    def _nearest_ray(self, iterate: Iterate, cost: float, bound: float) -> tuple[Kind, float]:
+    @subroutine
+    def _ray_errors(self, iterate: Iterate, cost: float, bound: float) -> tuple[float, float]:
         """On the way to a ray, κ comes to equal the amount by which the dual objective passes the primal."""
-        model, farkas, improving = self._model, math.inf, math.inf
-        if bound - cost > iterate.kappa / 2:
-            if bound > 0:
-                farkas = largest(iterate.Px + model.c - iterate.dual_residual) / bound
-            if cost < 0:
-                improving = max(largest(iterate.primal_residual - model.b), largest(iterate.Px)) / -cost
-        return ("infeasibility", farkas) if farkas <= improving else ("unboundedness", improving)
+        c, b, Px, dual, primal = (
+            self._model.c,
+            self._model.b,
+            iterate.Px,
+            iterate.dual_residual,
+            iterate.primal_residual,
+        )
+        if not bound - cost > iterate.kappa / 2:
+            return math.inf, math.inf
+        of_duals = of_variables = 0.0
+        for j in range(len(c)):
+            of_duals, of_variables = max(of_duals, abs(Px[j] + c[j] - dual[j])), max(of_variables, abs(Px[j]))
+        for i in range(len(b)):
+            of_variables = max(of_variables, abs(primal[i] - b[i]))
+        return of_duals / bound if bound > 0 else math.inf, of_variables / -cost if cost < 0 else math.inf
 
+    @subroutine
+    def _dual_error(self, iterate: Iterate) -> float:
+        c, units, Px, residual = self._model.c, self._column_units, iterate.Px, iterate.dual_residual
+        squares = scale = 0.0
+        for j in range(len(c)):
+            squares += (residual[j] * units[j]) ** 2
+            scale = max(scale, max(abs(c[j]), abs(Px[j])) * units[j])
+        return math.sqrt(squares) / (1 + scale)
 
-@kernel
-def _over_variables(
-    c: Floats, units: Floats, scale: float, x: Floats, Px: Floats, residual: Floats
-) -> tuple[float, float, float]:
-    """½x'Px, c'x and the dual error."""
-    curvature = cost = squares = 0.0
-    for j in range(len(x)):
-        curvature += x[j] * Px[j]
-        cost += c[j] * x[j]
-        squares += (residual[j] * units[j]) ** 2
-        scale = max(scale, abs(Px[j] * units[j]))
-    return curvature / 2, cost, math.sqrt(squares) / (1 + scale)
-
-
-@kernel
-def _over_rows(
-    b: Floats,
-    units: Floats,
-    equalities: int,
-    first: int,
-    limits: Floats,
-    scale: float,
-    s: Floats,
-    z: Floats,
-    residual: Floats,
-) -> tuple[float, float]:
-    """-b'z and the primal error.
-
-    A nonnegative row counts by its true violation, and its limit toward the scale only if it nearly binds.
-    """
-    bound = worst = squares = total = 0.0
-    for i in range(len(b)):
-        bound -= b[i] * z[i]
-        error = residual[i] * units[i]
-        total += error
-        if i < equalities:
-            squares += error * error
-        elif first <= i < first + len(limits):
-            value = s[i] * units[i] + error
-            error = min(value, 0.0)
-            if value <= limits[i - first] / 2:
-                scale = max(scale, limits[i - first])
-        worst = max(worst, abs(error))
-    return bound, max(math.sqrt(squares), worst) / (1 + scale) if math.isfinite(total) else math.inf
+    @subroutine
+    def _primal_error(self, iterate: Iterate) -> float:
+        """A nonnegative row counts by its true violation, and its limit toward the scale only if it nearly binds."""
+        b, units, s, residual = self._model.b, self._row_units, iterate.s, iterate.primal_residual
+        equalities, first, stop = self._model.equalities, self._model.first_linear, self._linear_stop
+        scale = worst = squares = total = 0.0
+        for i in range(len(b)):
+            error, constant = residual[i] * units[i], abs(b[i] * units[i])
+            total += error
+            if i < equalities:
+                squares += error * error
+            elif first <= i < stop:
+                value = s[i] * units[i] + error
+                error, constant = min(value, 0.0), constant if value <= constant / 2 else 0.0
+            worst, scale = max(worst, abs(error)), max(scale, constant)
+        return max(math.sqrt(squares), worst) / (1 + scale) if math.isfinite(total) else math.inf

@@ -7,66 +7,78 @@ problem has no solution, that makes the iterates grow along the ray that proves 
 """
 
 import math
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 
 from conewright.solver.arrays import Floats
 from conewright.solver.cones.product import ProductScaling
-from conewright.solver.linalg.compiled import kernel
-from conewright.solver.linalg.rows import RowMatrix, add_product, add_transposed
-from conewright.solver.linalg.vectors import squares
+from conewright.solver.linalg.compiled import part
+from conewright.solver.linalg.structures import Structure, method
+from conewright.solver.linalg.vectors import combine, fill, inner
 from conewright.solver.methods.conic.model import Model
 
 
-class Point(NamedTuple):
+class Iterate(Structure):
+    """A point, its scaling and its residuals (3). The iteration has two, and writes each step into the older."""
+
+    model: Model
     x: Floats
     s: Floats
     z: Floats
     kappa: float
     scaling: ProductScaling
 
+    Px: Floats
+    dual_residual: Floats
+    primal_residual: Floats
+    gap: float  # s'z + κ
+    mu: float
+    x_norm: float
+    dual_norm: float
+    primal_norm: float  # this and the next are over the kept rows
+    z_norm: float
+    dual_scale: float  # the size of the duals over that of the variables
 
-class Iterate:
-    """A point with its residuals (3)."""
+    # Of the step that led here.
+    step_length: float
+    accurate: bool  # its direction met its equations
 
-    def __init__(self, model: Model, point: Point) -> None:
-        self.x, self.s, self.z, self.kappa, self.scaling = x, s, z, kappa, scaling = point
-        self.Px, self.dual_residual, self.primal_residual = np.zeros(model.n), np.empty(model.n), np.empty(model.m)
-        results = self.Px, self.dual_residual, self.primal_residual
-        data = model.P, model.A_kept, model.A_eliminated, model.c, model.b, model.kept
-        x_squares, z_squares, *squares_for_norms = _residuals(*data, x, s, z, *results)
-        # The last two norms are over the kept rows.
-        self.x_norm = math.sqrt(x_squares)
-        self.dual_norm, self.primal_norm, self.z_norm = map(math.sqrt, squares_for_norms)
-        self.gap = scaling.gap + kappa
+    def __init__(self, model: Model) -> None:
+        self.model, self.scaling, n, m = model, ProductScaling(model.cones, model.m), model.n, model.m
+        self.x, self.Px, self.dual_residual = np.empty(n), np.empty(n), np.empty(n)
+        self.s, self.z, self.primal_residual = np.empty(m), np.empty(m), np.empty(m)
+        self.accurate = True
+
+    @classmethod
+    def at(cls, model: Model, x: Floats, s: Floats, z: Floats, kappa: float | None = None) -> Self | None:
+        iterate = cls(model)
+        return iterate if iterate.place(x, s, z, kappa) else None
+
+    def place(self, x: Floats | float, s: Floats, z: Floats, kappa: float | None = None) -> bool:
+        """False unless s and z are inside the cones. Without a κ, it is the mean of their complementary products."""
+        self.x[:], self.s[:], self.z[:] = x, s, z
+        if inside := self.scaling.reset(self.s, self.z):
+            self.kappa = self.scaling.gap / self.model.degree if kappa is None else kappa
+            self.measure()
+        return inside
+
+    @method
+    def measure(self) -> None:
+        """The residuals, and all that follows from them."""
+        model, x, z, dual, primal = self.model, self.x, self.z, self.dual_residual, self.primal_residual
+        fill(0.0, self.Px)
+        model.P.add_product(x, self.Px)
+        combine(1.0, self.Px, 1.0, model.c, dual)
+        model.A_kept.add_transposed(-1.0, z, dual)
+        model.A_eliminated.add_transposed(-1.0, z, dual)
+        combine(1.0, model.b, -1.0, self.s, primal)
+        model.add_product(x, primal)
+
+        self.gap = self.scaling.gap + self.kappa
         self.mu = self.gap / (model.degree + 1)
-        # The size of the duals over that of the variables.
-        self.dual_scale = math.sqrt((1 + z_squares / (model.m + 1)) / (1 + x_squares / (model.n + 1)))
-
-
-@kernel
-def _residuals(
-    P: RowMatrix,
-    A_kept: RowMatrix,
-    A_eliminated: RowMatrix,
-    c: Floats,
-    b: Floats,
-    kept: int,
-    x: Floats,
-    s: Floats,
-    z: Floats,
-    Px: Floats,
-    dual: Floats,
-    primal: Floats,
-) -> tuple[float, float, float, float, float]:
-    n, m = len(x), len(z)
-    add_product(P, x, Px)
-    for j in range(n):
-        dual[j] = Px[j] + c[j]
-    for i in range(m):
-        primal[i] = b[i] - s[i]
-    for A in (A_kept, A_eliminated):
-        add_transposed(A, -1.0, z, dual)
-        add_product(A, x, primal)
-    return squares(x, n), squares(z, m), squares(dual, n), squares(primal, kept), squares(z, kept)
+        x_squares = inner(x, x)
+        self.x_norm, self.dual_norm = math.sqrt(x_squares), math.sqrt(inner(dual, dual))
+        self.primal_norm = math.sqrt(inner(part(primal, 0, model.kept), primal))
+        self.z_norm = math.sqrt(inner(part(z, 0, model.kept), z))
+        self.dual_scale = math.sqrt((1 + inner(z, z) / (model.m + 1)) / (1 + x_squares / (model.n + 1)))

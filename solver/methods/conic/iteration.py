@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from conewright.solver.methods.conic.directions import Linearisation
-from conewright.solver.methods.conic.iterate import Iterate, Point
+from conewright.solver.methods.conic.iterate import Iterate
 from conewright.solver.methods.conic.newton import NewtonSystem
-from conewright.solver.methods.conic.step import Step, take_step
+from conewright.solver.methods.conic.step import Stepper
 from conewright.solver.methods.conic.strategy import Strategy
 
 
@@ -19,25 +19,21 @@ class Verdict(NamedTuple):
     near_ray: bool = False
 
 
-def follow_path(
-    system: NewtonSystem, strategy: Strategy, start: Point, test: Callable[[Iterate, Step], Verdict]
-) -> None:
+def follow_path(system: NewtonSystem, strategy: Strategy, iterate: Iterate, test: Callable[[Iterate], Verdict]) -> None:
     """Mehrotra's predictor-corrector method on the homogeneous self-dual embedding.
 
     Raises ArithmeticError or LinAlgError when rounding leaves no step to take.
     """
-    step = Step(start, length=0.0, accurate=True)
+    newton = Linearisation(system, strategy)
+    stepper = Stepper(newton)
     while True:
-        # Residuals (3) and μ.
-        iterate = Iterate(system.model, step.point)
-
         # Test.
-        verdict = test(iterate, step)
+        verdict = test(iterate)
         if verdict.stop:
             return
 
         # Scale: factor the Newton matrix (9), with the scaling W of (s, z).
-        newton = Linearisation(system, strategy, iterate, verdict.hold_tau)
+        newton.factor_at(iterate, verdict.hold_tau)
 
         if verdict.centre_only:
             direction = newton.centring()
@@ -50,5 +46,5 @@ def follow_path(
             direction = newton.corrector(affine, sigma)
             direction = newton.with_centrality_correctors(direction, sigma)
 
-        # Step most of the way to the boundary, and divide by τ (8).
-        step = take_step(newton, direction, verdict.near_ray)
+        # Step most of the way to the boundary, and divide by τ (8). Find the new residuals (3) and μ.
+        iterate = stepper.take(direction, verdict.near_ray)

@@ -9,9 +9,8 @@ from scipy.linalg import lapack
 
 from conewright.solver.arrays import Floats
 from conewright.solver.cones.cone import Move
-from conewright.solver.cones.product import ProductScaling
 from conewright.solver.methods.conic.model import Model
-from conewright.solver.methods.conic.newton import NewtonSystem, Solution
+from conewright.solver.methods.conic.newton import NewtonSystem
 
 EQUALITY_WEIGHT = 1e4  # times the largest scaled coefficient
 RIDGE = 1e-15  # times each column's length
@@ -23,18 +22,18 @@ class LeastSquaresSystem(NewtonSystem):
     """The unknowns are dx, then y. Every cone must be eliminated, none by the HKM direction; P must be zero."""
 
     def __init__(self, model: Model) -> None:
-        self.model = model
-        self.entries = float((model.m + model.n) * model.n)
-        self.flops, self.correctors = 2 * self.entries * model.n, 0
+        entries = float((model.m + model.n) * model.n)
+        super().__init__(model, model.n + model.m, 2 * entries * model.n, entries)
         self._columns = np.zeros((model.n, model.m))
         self._columns[model.entries.col, model.entries.row] = model.entries.value
 
-    def factor(self, scaling: ProductScaling, dual_scale: float) -> None:
-        model, self._eliminated = self.model, scaling.parts
+    def refactor(self, dual_scale: float) -> None:
+        model = self.model
+        self._cones = [(slice(cone.first, cone.stop), cone) for cone in self.scaling.parts]
         scaled = np.zeros((model.n, model.m + model.n))
-        for rows, part in scaling.parts:
+        for rows, cone in self._cones:
             for column, out in zip(self._columns[:, rows], scaled[:, rows], strict=True):
-                part.scale(column, out)
+                cone.scale(column, out)
         self._weight = EQUALITY_WEIGHT * max(1.0, np.abs(scaled).max())
         scaled[:, : model.equalities] = self._weight * self._columns[:, : model.equalities]
         lengths = np.linalg.norm(scaled, axis=1)
@@ -46,10 +45,10 @@ class LeastSquaresSystem(NewtonSystem):
         )
         self._R = np.asfortranarray(self._reflectors[: model.n])
 
-    def set_residuals(self, dual: Floats, primal: Floats) -> None:
-        self._dual, self._primal, self._scaled_primal = dual, primal, self._weight * primal
-        for rows, scaling in self._eliminated:
-            scaling.scale(primal[rows], self._scaled_primal[rows])
+    def fold_residuals(self) -> None:
+        self._scaled_primal = self._weight * self.primal
+        for rows, cone in self._cones:
+            cone.scale(self.primal[rows], self._scaled_primal[rows])
 
     def _least_squares(self, top: Floats, right: Floats) -> Floats:
         """dx and y with Ã'y = top and y = Ã·dx - right."""
@@ -61,24 +60,26 @@ class LeastSquaresSystem(NewtonSystem):
         padded[self._order] = lapack.dgemqrt(self._reflectors, self._blocks, turned)[0][:, 0]
         return np.concatenate([dx, padded[: len(right)]])
 
-    def solve(self, theta: float, target: Floats | None) -> Solution:
+    def solve(self, theta: float, target: Floats, unknowns: Floats) -> float:
         right = -theta * self._scaled_primal
-        unknowns = self._least_squares(-theta * self._dual, right if target is None else right + target)
+        unknowns[:] = self._least_squares(-theta * self.dual, right + target if len(target) else right)
         dx, y = np.split(unknowns, [self.model.n])
-        return Solution(unknowns, float(self._dual.dot(dx) - self._scaled_primal.dot(y)))
+        return float(self.dual.dot(dx) - self._scaled_primal.dot(y))
 
-    def move(self, unknowns: Floats, theta: float, target: Floats) -> Move:
-        model = self.model
-        ds, primal = model.add_product(unknowns, theta * self._primal), np.zeros(model.m)
-        ds[: model.equalities] = 0
-        for rows, scaling in self._eliminated:
-            scaling.scale(ds[rows], primal[rows])
-        return Move(ds, primal, -unknowns[model.n :])
+    def move(self, unknowns: Floats, theta: float, target: Floats, move: Move) -> None:
+        model, (ds, primal, dual) = self.model, move
+        model.add_product(unknowns, np.multiply(theta, self.primal, ds))
+        ds[: model.equalities] = primal[: model.equalities] = 0
+        for rows, cone in self._cones:
+            cone.scale(ds[rows], primal[rows])
+        np.negative(unknowns[model.n :], dual)
 
-    def _kept_duals(self, unknowns: Floats) -> Floats:
-        return -self._weight * unknowns[self.model.n :][: self.model.kept]
+    def duals(self, unknowns: Floats, move: Move, dz: Floats) -> None:
+        for rows, cone in self._cones:
+            cone.unscale(move.dual[rows], dz[rows])
+        dz[: self.model.kept] = -self._weight * unknowns[self.model.n :][: self.model.kept]
 
-    def _correction(self, error: Floats) -> Floats:
-        n, right = self.model.n, np.zeros(self.model.m)
-        right[: self.model.kept] = self._weight * error[n:]
-        return self._least_squares(error[:n], right)
+    def correct(self, unknowns: Floats) -> None:
+        n, kept, right = self.model.n, self.model.kept, np.zeros(self.model.m)
+        right[:kept] = self._weight * unknowns[n : n + kept]
+        unknowns[:] = self._least_squares(unknowns[:n], right)

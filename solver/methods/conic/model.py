@@ -6,7 +6,8 @@ import scipy.linalg
 from conewright.solver.arrays import Floats, Ints, Mask
 from conewright.solver.cones.cone import Cone
 from conewright.solver.cones.kind import Placement, Segment
-from conewright.solver.linalg.rows import by_rows, multiply, multiply_transposed
+from conewright.solver.linalg.rows import RowMatrix
+from conewright.solver.linalg.structures import Structure, method
 from conewright.solver.methods.conic.elimination import choose_kept
 from conewright.solver.methods.conic.strategy import Strategy
 from conewright.solver.packing import pack_into
@@ -15,11 +16,27 @@ from conewright.solver.presolve.form import ConicForm, Layout, spread, take_rows
 from conewright.solver.triplets import Triplets
 
 
-class Model:
+class Model(Structure):
     """Rows run: equalities, kept curved cones, the `linear` rows, then eliminated curved cones.
 
     The linear rows are one batch, of which those before the row `kept` are kept.
     """
+
+    n: int
+    m: int
+    equalities: int
+    first_linear: int
+    kept: int
+    kept_cones: int  # the batches before the linear rows
+    degree: int
+    quadratic: bool
+    semidefinite: bool
+    symmetric: bool
+    c: Floats
+    b: Floats
+    P: RowMatrix
+    A_kept: RowMatrix
+    A_eliminated: RowMatrix
 
     def __init__(self, form: ConicForm, strategy: Strategy) -> None:
         form, self.units = equilibrate(form)
@@ -45,14 +62,14 @@ class Model:
             placement = Placement(rows.start, self.rows_of_A(rows), self.b[rows], strategy.hkm)
             self.cones.append(batch.kind.cone(batch, placement))
         first = int(self.cones[self.kept_cones - 1].rows.stop) if self.kept_cones else self.equalities
-        self.linear = slice(first, first + layout.nonnegative)
+        self.first_linear, self.linear = first, slice(first, first + layout.nonnegative)
         self.kept = first + int(np.count_nonzero(kept[layout.zero : layout.linear]))
         self.degree = sum(cone.degree for cone in self.cones)
 
-        self.P_entries, self.P, self.quadratic = form.P, by_rows(form.P), len(form.P.row) > 0
+        self.P_entries, self.P, self.quadratic = form.P, RowMatrix(form.P), len(form.P.row) > 0
         split = int(self.entries.row.searchsorted(self.kept))
-        self.A_kept = by_rows(self.entries.where(slice(split)))
-        self.A_eliminated = by_rows(self.entries.where(slice(split, None)))
+        self.A_kept = RowMatrix(self.entries.where(slice(split)))
+        self.A_eliminated = RowMatrix(self.entries.where(slice(split, None)))
 
     def renew(self, form: ConicForm) -> None:
         """Take the numbers of a form that has the same A, and P's pattern, in place and in the same units."""
@@ -84,21 +101,27 @@ class Model:
     def restore(self, v: Floats) -> Floats:
         return v if isinstance(self._order, slice) else spread(v, self._order, self.m)
 
-    def add_product(self, x: Floats, out: Floats) -> Floats:
+    @method
+    def add_product(self, x: Floats, out: Floats) -> None:
         """out += Ax."""
-        multiply(self.A_kept, x, out)
-        multiply(self.A_eliminated, x, out)
+        self.A_kept.add_product(x, out)
+        self.A_eliminated.add_product(x, out)
+
+    @method
+    def add_lagrangian(self, x: Floats, z: Floats, out: Floats) -> None:
+        """out += Px - A'z."""
+        self.P.add_product(x, out)
+        self.A_kept.add_transposed(-1.0, z, out)
+        self.A_eliminated.add_transposed(-1.0, z, out)
+
+    def slack(self, x: Floats) -> Floats:
+        """Ax + b."""
+        self.add_product(x, out := self.b.copy())
         return out
 
-    def add_transposed(self, factor: float, z: Floats, out: Floats) -> Floats:
-        """out += factor·A'z."""
-        multiply_transposed(self.A_kept, factor, z, out)
-        multiply_transposed(self.A_eliminated, factor, z, out)
-        return out
-
-    def curvature(self, x: Floats) -> Floats:
-        """Px."""
-        multiply(self.P, x, out := np.zeros(self.n))
+    def dual_residual(self, x: Floats, z: Floats) -> Floats:
+        """Px + c - A'z."""
+        self.add_lagrangian(x, z, out := self.c.copy())
         return out
 
     def scaled(self, x: Floats, z: Floats) -> tuple[Floats, Floats]:

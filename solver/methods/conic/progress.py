@@ -67,12 +67,12 @@ class Progress:
         self._factored = False
         self.state = State.FOLLOWING
 
-    def judge(self, iterate: Iterate, reading: Reading, accurate: bool) -> State:
-        """`accurate` says whether the step that led here met its equations."""
+    def judge(self, iterate: Iterate, reading: Reading) -> State:
+        accurate = iterate.accurate
         if reading.error < self._stall.point_error:
-            self._point = iterate.x, iterate.z
+            self._point = iterate.x.copy(), iterate.z.copy()
         if reading.ray_error < min(self._stall.ray_error, KEEP_RAYS_FROM):
-            self._ray = reading.ray, iterate.x, iterate.z
+            self._ray = reading.ray, iterate.x.copy(), iterate.z.copy()
         self._stall.observe(reading, accurate)
         state = self._judge_point(iterate, reading)
         # Once the steps are inaccurate, a ray in curved cones gains more from its polish than from more of them.

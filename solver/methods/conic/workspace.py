@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from conewright.solver.arrays import Floats, Ints, Mask, largest, same_arrays
 from conewright.solver.linalg import SparseLDL
 from conewright.solver.methods.conic.attempt import newton_system
-from conewright.solver.methods.conic.newton import ReducedSystem
+from conewright.solver.methods.conic.reduced_system import ReducedSystem
 from conewright.solver.methods.conic.strategy import FAST
 from conewright.solver.monitor import Monitor
 from conewright.solver.presolve.form import ConicForm

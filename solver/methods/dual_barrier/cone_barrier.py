@@ -31,6 +31,9 @@ class ConeBarrier:
         present = [cone for cone in (self.linear, self.cones, self.matrices) if cone is not None]
         self.identity = np.concatenate([cone.identity() for cone in present])
         self.degree = sum(cone.degree for cone in present)
+        sizes = layout.psd
+        index = np.arange(sizes.sum()) - np.repeat(offsets(sizes)[:-1], sizes)
+        self.square_diagonal = np.repeat(offsets(sizes**2)[:-1], sizes) + index * (np.repeat(sizes, sizes) + 1)
         self._terms: tuple[Sparse, SchurTerms | None] | None = None
 
     def value(self, s: Floats) -> float:
@@ -40,7 +43,7 @@ class ConeBarrier:
             value -= np.log(self.root_determinants(s)).sum()
         if self.matrices is not None and math.isfinite(value):
             factors = self.factors(s)
-            value -= -np.inf if factors is None else 2 * np.log(factors[self.matrices.square_diagonal]).sum()
+            value -= -np.inf if factors is None else 2 * np.log(factors[self.square_diagonal]).sum()
         return float(value) if math.isfinite(value) else math.inf
 
     def root_determinants(self, s: Floats) -> Floats:
@@ -84,19 +87,20 @@ class Scaling:
 
     def __init__(self, barrier: ConeBarrier, s: Floats) -> None:
         self._barrier, e = barrier, barrier.identity
-        self._linear = NonnegativeScaling(1 / s[barrier.linear.rows], e[barrier.linear.rows])
+        self._linear = barrier.linear.workspace(e[barrier.linear.rows])
+        np.divide(1, s[barrier.linear.rows], self._linear.inverse)
         self._parts: list[tuple[slice, NonnegativeScaling | SecondOrderScaling | SemidefiniteScaling]]
         self._parts = [(barrier.linear.rows, self._linear)]
         if (cones := barrier.cones) is not None:
-            roots = barrier.root_determinants(s)
-            self._cones = SecondOrderScaling(cones, s[cones.rows] / np.repeat(roots, cones.dims), roots, e[cones.rows])
+            self._cones, roots = cones.workspace(e[cones.rows]), barrier.root_determinants(s)
+            self._cones.w, self._cones.eta = s[cones.rows] / np.repeat(roots, cones.dims), roots
             self._parts.append((cones.rows, self._cones))
         if (matrices := barrier.matrices) is not None:
-            factors, inverses = barrier.factors(s), np.zeros(matrices.square_entries)
+            self._matrices, factors = matrices.workspace(e[matrices.rows]), barrier.factors(s)
             assert factors is not None
-            inverses[matrices.square_diagonal] = 1
-            _divide(matrices.sizes, factors, inverses)
-            self._matrices = SemidefiniteScaling(matrices, inverses, np.ones(matrices.degree))
+            self._matrices.T.fill(0)
+            self._matrices.T[barrier.square_diagonal] = 1
+            _divide(matrices.sizes, factors, self._matrices.T)
             self._parts.append((matrices.rows, self._matrices))
         self.inverse = self._unscale(e)  # s⁻¹ = -∇φ
 
@@ -111,13 +115,15 @@ class Scaling:
         barrier, n = self._barrier, jacobian.shape[1]
         matrix = np.zeros((n, n))
         if (terms := barrier.schur_terms(jacobian)) is not None:
-            U, V, _ = self._matrices.inverse_square()
-            terms.add_to(U, V, matrix.reshape(-1), n * terms.variables, terms.variables)
+            self._matrices.inverse_square()
+            U, _ = self._matrices.metric.reshape(2, -1)
+            terms.add_to(U, U, matrix.reshape(-1), n * terms.variables, terms.variables, 0.0)
             matrix += np.triu(matrix, 1).T
         if barrier.linear.degree:
             matrix += _gram(jacobian[barrier.linear.rows], self._linear.inverse**2)
         if (cones := barrier.cones) is not None:
-            part, (diagonal, v) = jacobian[cones.rows], self._cones.inverse_square()
+            self._cones.inverse_square()
+            part, (diagonal, v, _) = jacobian[cones.rows], self._cones.metric.reshape(3, -1)
             sums = sp.csr_array((v, np.arange(len(v)), offsets(cones.dims)), (cones.degree, len(v))) @ part
             matrix += _gram(part, diagonal) + _gram(sums, np.ones(cones.degree))
         return matrix
