@@ -63,8 +63,10 @@ def script_the_solver():
     import conewright.solver.formats
     import conewright.solver.methods
     from conewright.solver.cones.table import KINDS
+    from conewright.solver.methods.needs import Needs
 
     method = types.SimpleNamespace(CONES=KINDS, refusal=lambda *_: None, least_memory=lambda _: 0, run=scripted_run)
+    method.NEEDS = Needs()
     method.expected_work = lambda _: float("inf")  # so it is not also tried as a specialist
     conewright.solver.methods.load = lambda name: method
     sys.modules["conewright.solver.warmup"] = types.SimpleNamespace(warm_up=warm_up)
