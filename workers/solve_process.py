@@ -19,9 +19,10 @@ import orjson
 from conewright.workers import records
 from conewright.workers.channel import Channel
 from conewright.workers.deadlines import STOP_SECONDS
+from conewright.workers.heap import Heap
 from conewright.workers.kernels import choose_cache, load_kernels
 from conewright.workers.logs import configure_logging
-from conewright.workers.processes import join_parent, release_memory
+from conewright.workers.processes import join_parent
 from conewright.workers.thinning import Thinning
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class _Link:
 
     def flush(self) -> None:
         if (record := self._skipped) is not None:
-            data = orjson.dumps({"attempt": self._attempt} | self._present(dict(vars(record)), self._convention))
+            data = orjson.dumps(self._present({"attempt": self._attempt, **vars(record)}, self._convention))
             os.write(self._pipe, b"%d %s\n" % (record.iteration, data))
             self._skipped = None
 
@@ -124,6 +125,7 @@ def main() -> None:
     import conewright.workers.task  # noqa: F401
 
     gc.freeze()  # later collections need not walk all that was imported
+    heap = Heap()
     with suppress(EOFError, ConnectionError):
         channel.send({"ready": True})
         while True:
@@ -134,7 +136,7 @@ def main() -> None:
                 channel.send(*_answer(channel, pipe, request, record))
                 del record
                 if perf_counter() - started > 0.25:
-                    release_memory()
+                    heap.tidy()
 
 
 if __name__ == "__main__":
