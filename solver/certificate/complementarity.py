@@ -13,28 +13,52 @@ of the least share: at the default `accept`, that share may be 1%.
 
 import numpy as np
 
-from conewright.solver.arrays import Floats, largest, largest_by, sum_by
+from conewright.solver.arrays import Floats
 from conewright.solver.certificate.residuals import Stationarity
-from conewright.solver.cones.check import ratio
+from conewright.solver.cones.check_scalars import greater, lesser, share
+from conewright.solver.linalg.compiled import at, kernel
 
 NEGLIGIBLE = 1e-4  # its cube is below any error that matters
 
 
 def complementarity_error(stationarity: Stationarity, products: Floats, column_sizes: Floats) -> float:
     """`products` has |y·v| for each of the statement's pieces."""
-    point, duals = stationarity.point, stationarity.duals
-    statement, (row, col, slope) = point.statement, point.jacobian
-    rows, piece, count = statement.rows, statement.pieces.of_row, len(products)
-    terms = sum_by(piece, rows.copies * duals.sizes * point.sizes * statement.inequality, count)
-    shares = ratio(products * (terms > 0), terms)
-    if largest(shares) <= NEGLIGIBLE:
+    of_pieces, of_variables = np.zeros((3, len(products))), np.zeros(len(column_sizes))
+    return _least_share(stationarity, products, column_sizes, of_pieces, of_variables) ** 3
+
+
+@kernel(fastmath=False)
+def _least_share(
+    stationarity: Stationarity, products: Floats, column_sizes: Floats, of_pieces: Floats, of_variables: Floats
+) -> float:
+    """Of the piece where it is greatest."""
+    point, duals, flat = stationarity.point, stationarity.duals, stationarity.point.flat
+    of_slack, of_dual, of_rows = at(of_pieces, 0), at(of_pieces, len(products)), at(of_pieces, 2 * len(products))
+    piece_of_row, constant, sizes = at(flat.piece_of_row, 0), at(flat.constant, 0), at(point.sizes, 0)
+    copies, dual_sizes, inequality = flat.copies, duals.sizes, flat.inequality
+    for i in range(len(copies)):
+        of_slack[piece_of_row[i]] += copies[i] * dual_sizes[i] * sizes[i] * inequality[i]
+        if constant[i] != 0:
+            of_rows[piece_of_row[i]] = 1.0
+    worst = 0.0
+    for piece in range(len(products)):
+        terms = of_slack[piece]
+        of_slack[piece] = share(products[piece] * (terms > 0), terms)
+        worst = greater(worst, of_slack[piece])
+    if worst <= NEGLIGIBLE:
         return 0.0
 
-    anchored = rows.constant != 0
-    of_variables = largest_by(col, ratio(slope * point.x[col] * anchored[row], point.sizes[row]), statement.n)
-    of_rows = np.maximum(largest_by(row, of_variables[col], statement.m), anchored)
-    costed = (statement.c != 0).astype(np.float64)
-    costed[statement.P.row] = np.maximum(costed, of_variables)[statement.P.row]  # a square at zero costs nothing
-    pulls = np.minimum(np.abs(ratio(slope * duals.weighted[row], column_sizes[col])), costed[col])
-    shares = np.minimum(shares, np.minimum(largest_by(piece[row], pulls, count), largest_by(piece, of_rows, count)))
-    return largest(shares) ** 3
+    (row, col, slope), x, anchoring = point.jacobian, at(point.x, 0), at(of_variables, 0)
+    for p in range(len(row)):
+        i, j = row[p], col[p]
+        anchoring[j] = greater(anchoring[j], abs(share(slope[p] * x[j] * (constant[i] != 0), sizes[i])))
+    c, curved, y, column_size = at(flat.c, 0), flat.curved_variable, at(duals.weighted, 0), at(column_sizes, 0)
+    for p in range(len(row)):
+        i, j, piece = row[p], col[p], piece_of_row[row[p]]
+        costed = greater(1.0 * (c[j] != 0), anchoring[j] if curved[j] else 0.0)  # a square at zero costs nothing
+        of_dual[piece] = greater(of_dual[piece], lesser(abs(share(slope[p] * y[i], column_size[j])), costed))
+        of_rows[piece] = greater(of_rows[piece], anchoring[j])
+    worst = 0.0
+    for piece in range(len(products)):
+        worst = greater(worst, lesser(of_slack[piece], lesser(of_dual[piece], of_rows[piece])))
+    return worst

@@ -8,10 +8,11 @@ import numpy as np
 from conewright.solver.arrays import Floats, largest
 from conewright.solver.certificate import dimacs
 from conewright.solver.certificate.assessment import Assessment
-from conewright.solver.certificate.componentwise import Feasibility, Optimality, nearness
+from conewright.solver.certificate.componentwise import Feasibility, Optimality
 from conewright.solver.certificate.curvature import curvature_error
+from conewright.solver.certificate.nearness import nearness
 from conewright.solver.certificate.rays import RayErrors, conflicts, farkas_errors, improving_ray_errors
-from conewright.solver.certificate.residuals import Duals, Point, Stationarity
+from conewright.solver.certificate.residuals import Duals, Point, Stationarity, per_variable
 from conewright.solver.certificate.statement import Statement, statement_of
 from conewright.solver.convexity import nonconvexity
 from conewright.solver.problem import Problem
@@ -38,9 +39,9 @@ def _optimality(problem: Problem, x: Floats, evidence: Evidence, accept: float) 
     statement, sign = statement_of(problem), problem.sign
     point, duals = Point(statement, x), Duals(statement, problem, evidence)
     stationarity = Stationarity(point, duals, with_objective=True)
-    primal, dual = dimacs.objectives(point, duals, sign * problem.offset)
+    primal, dual, _ = dimacs.objectives(stationarity, sign * problem.offset)
     errors, violation = dimacs.primal_errors(point)
-    errors |= dimacs.dual_errors(stationarity)
+    errors["dual_equality"], errors["dual_cone"], _ = dimacs.dual_errors(stationarity)
     errors["gap"] = abs(primal - dual) / (1 + abs(primal) + abs(dual))
     measures = Optimality(stationarity).measures()
     errors["componentwise_primal"], errors["componentwise_dual"] = measures.primal, measures.dual
@@ -72,7 +73,7 @@ def _infeasibility(problem: Problem, evidence: Evidence, accept: float) -> Asses
 
 def _unboundedness(problem: Problem, direction: Floats, start: Floats | None, accept: float) -> Assessment:
     statement = statement_of(problem)
-    ray = improving_ray_errors(statement, direction)
+    ray = improving_ray_errors(statement, per_variable(direction, statement.n))
     point = Point(statement, np.clip(0.0, problem.lower, problem.upper) if start is None else start)
     feasibility = Feasibility(point, nearness(point))
     cone_errors = feasibility.primal_errors()

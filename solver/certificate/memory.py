@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from conewright.solver.cones.semidefinite.check import is_sparse
 from conewright.solver.errors import MemoryLimitError
 from conewright.solver.problem import Problem, SemidefiniteBlock
 
@@ -20,7 +19,7 @@ def require_room_to_certify(problem: Problem, memory: float, whole_dual_entries:
 
 
 def _slack_bytes(block: SemidefiniteBlock) -> float:
-    from conewright.solver.cones.semidefinite.sparse_check import SparsePattern  # loads the compiler
+    from conewright.solver.cones.semidefinite.sparse_check import SparsePattern, is_sparse  # loads the compiler
 
     parts = [block.F0, block.F, *([] if block.K is None else [block.K])]
     places = np.concatenate([np.arange(block.size) * (block.size + 1), *(p.row * block.size + p.col for p in parts)])

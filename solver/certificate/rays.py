@@ -14,14 +14,14 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from conewright.solver.arrays import Floats, largest, largest_by, sum_by
-from conewright.solver.certificate.componentwise import LEAST_NEARNESS, ROUNDING, Feasibility, dual_errors
-from conewright.solver.certificate.dimacs import dual_outside
-from conewright.solver.certificate.residuals import Duals, Point, Stationarity
+from conewright.solver.certificate import dimacs
+from conewright.solver.certificate.componentwise import Feasibility, dual_errors
+from conewright.solver.certificate.nearness import LEAST_NEARNESS
+from conewright.solver.certificate.residuals import ROUNDING, Duals, Point, Stationarity
 from conewright.solver.certificate.significance import Significance
 from conewright.solver.certificate.statement import FLAT_OBJECTIVE, Statement
 from conewright.solver.cones.check import BOUNDS
 from conewright.solver.convexity import is_semidefinite
-from conewright.solver.linalg.sums import Sums
 from conewright.solver.problem import Problem
 from conewright.solver.result import Conflict
 
@@ -44,18 +44,15 @@ def farkas_errors(duals: Duals) -> RayErrors:
     failure = RayErrors(dict.fromkeys(("dual_equality", "dual_cone", "componentwise_dual"), math.inf))
     if not np.isfinite(duals.claimed).all() or (x := _weakest_point(duals)) is None:
         return failure
-    total = Sums(np.zeros(1))
-    duals.objective(x, total)
-    gain = float(total.totals[0])
-    if not LEAST_GAIN * total.magnitudes[0] < gain < math.inf:
-        return failure
     stationarity = Stationarity(Point(statement, x), duals, with_objective=False)
-    residual, outside = stationarity.claimed_residual(), dual_outside(duals)
+    _, gain, magnitude = dimacs.objectives(stationarity, 0.0)
+    if not LEAST_GAIN * magnitude < gain < math.inf:
+        return failure
+    residual, (_, _, outside) = stationarity.claimed_residual, dimacs.dual_errors(stationarity)
     coefficients = _largest_coefficients(statement)
-    constants = largest_by(rows.cone, rows.constant, statement.cones)
-    reach = _typical_ratio(_gains(duals), constants, coefficients) / gain
+    reach = _typical_ratio(_gains(duals), statement.flat.largest_constant, coefficients) / gain
 
-    cut = _cut(gain, max(float(total.magnitudes[0]), float(np.abs(rows.constant) @ (rows.copies * duals.sizes))))
+    cut = _cut(gain, max(magnitude, float(np.abs(rows.constant) @ (rows.copies * duals.sizes))))
     sizes = cut * np.maximum(stationarity.sizes, stationarity.term_magnitudes)
 
     @cache
@@ -70,7 +67,7 @@ def farkas_errors(duals: Duals) -> RayErrors:
     columns, cones = dual_errors(stationarity, sizes, significance, cut)
     componentwise = largest(np.concatenate([columns, cones]))
     # A variable that the ray really uses has its own size, at which its terms would match those of the gain.
-    own_reach = np.maximum(total.magnitudes[0] / stationarity.term_magnitudes, 1) / gain
+    own_reach = np.maximum(magnitude / stationarity.term_magnitudes, 1) / gain
     magnified = np.maximum(np.abs(residual) - ROUNDING * stationarity.term_magnitudes, 0)  # rounding is not
     magnified *= np.minimum(reach / _at_most_one(_column_sizes(statement)), own_reach)
     errors = {

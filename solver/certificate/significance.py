@@ -12,15 +12,22 @@ Setting to zero all that has significance below t then meets those equations exa
 others by less than a share t of its size. Only shares enter, so no choice of units changes it.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
-from conewright.solver.arrays import NO_INTS, Floats, Ints
+from conewright.solver.arrays import Floats, Ints
+from conewright.solver.certificate.flat import FlatStatement
 from conewright.solver.certificate.residuals import Point, Stationarity
 from conewright.solver.certificate.statement import Statement
-from conewright.solver.certificate.walks import raise_along_edges, sweep
+from conewright.solver.certificate.walks import raise_along_edges
 from conewright.solver.cones.check import ratio
+from conewright.solver.cones.check_scalars import share
+from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
+from conewright.solver.linalg.structures import Structure
 
-QUICK_SWEEPS = 2
+QUICK_SWEEPS = 3
 WHOLE_SHARE = 1e-3  # a larger share counts as 1, which errs on the safe side and lets the sweeps settle most nodes
 
 
@@ -33,81 +40,153 @@ class Significance:
         self._x, self._rows, self._columns, self._y = 0, n, n + m, 2 * n + m  # where each sort of node starts
         self.x, self.rows = self._level[: self._rows], self._level[self._rows : self._columns]
         self.columns, self.y = self._level[self._columns : self._y], self._level[self._y :]
-        self._edges: list[tuple[Ints, Ints, Floats]] = []
-        self._joint_edges: list[tuple[Ints, Ints, Ints, Floats]] = []
+        self._edges: list[tuple[Callable[..., None], tuple[Any, ...]]] = []  # kernels that follow them, with arguments
 
     def add_rows(self, point: Point, sizes: Floats) -> None:
         """The primal side: the rows, whose unknowns are x."""
-        statement, x = self._statement, point.x
-        rows, hessians, supported = statement.rows, statement.hessians, statement.supported
-        row, col, value = rows.terms
+        statement, x = self._statement, point.x.copy()
+        rows, hessians = statement.rows, statement.hessians
         self.rows[rows.constant != 0] = 1
-        sizes = sizes / statement.terms_in_rows
-        self._link(self._rows + row, col, ratio(value * x[col], sizes[row]))
-        self._link(col, self._rows + row, x[col] != 0)
+        sizes = sizes / np.maximum(statement.flat.terms_in_rows, 1)
+        self._edges.append((_follow_terms, (self._rows, self._x, *rows.terms, x, sizes)))
         if len(hessians.row):
             row, var, var2, value = hessians
             self._link(self._rows + row, var, ratio(value * x[var] * x[var2], sizes[row]))
             self._link_jointly(var, var2, self._rows + row, np.ones(len(row)))
-        held = (sizes[rows.first_support[supported]] > 0) & (sizes[rows.second_support[supported]] > 0)
-        self._add_supports(self._rows, point.values, held.astype(np.float64))
+        if len(statement.checks) > 1:
+            has_terms = sizes > 0
+            held = has_terms[rows.first_support] & has_terms[rows.second_support]
+            self._add_supports(self._rows, point.values, held.astype(np.float64))
 
     def add_columns(self, stationarity: Stationarity, sizes: Floats) -> None:
         """The dual side: each variable's equation, whose unknowns are y, and x where there is curvature."""
         statement, x, duals = self._statement, stationarity.point.x, stationarity.duals
-        hessians, y, sizes = statement.hessians, duals.weighted, sizes / statement.terms_in_columns
+        hessians, y, sizes = statement.hessians, duals.weighted, sizes / np.maximum(statement.flat.terms_in_columns, 1)
         row, col, value = statement.rows.terms
-        self._link(self._columns + col, self._y + row, ratio(value * y[row], sizes[col]))
-        self._link(self._y + row, self._columns + col, y[row] != 0)
+        self._edges.append((_follow_terms, (self._columns, self._y, col, row, value, y, sizes)))
         if len(hessians.row):
             row, var, var2, value = hessians
-            share = ratio(value * y[row] * x[var2], sizes[var])
-            self._link(self._columns + var, self._y + row, share)
-            self._link(self._columns + var, var2, share)
-            self._link_jointly(self._y + row, var2, self._columns + var, share != 0)
-        supported = statement.supported
-        self._add_supports(self._y, duals.y, ratio(duals.y[supported], duals.sizes[supported]))
+            shares = ratio(value * y[row] * x[var2], sizes[var])
+            self._link(self._columns + var, self._y + row, shares)
+            self._link(self._columns + var, var2, shares)
+            self._link_jointly(self._y + row, var2, self._columns + var, 1.0 * (shares != 0))
+        if len(statement.checks) > 1:
+            self._add_supports(self._y, duals.y, ratio(duals.y, duals.sizes))
 
     def add_objective(self, x: Floats, sizes: Floats) -> None:
         """Its gradient's terms in the variables' equations."""
-        row, col, value = self._statement.P
-        self.columns[self._statement.c != 0] = 1
-        if len(row):
-            self._link(self._columns + row, col, ratio(value * x[col], (sizes / self._statement.terms_in_columns)[row]))
-            self._link(col, self._columns + row, x[col] != 0)
+        statement = self._statement
+        self.columns[statement.c != 0] = 1
+        if len(statement.P.row):
+            sizes = sizes / np.maximum(statement.flat.terms_in_columns, 1)
+            self._edges.append((_follow_terms, (self._columns, self._x, *statement.P, x.copy(), sizes)))
 
     def settle(self) -> None:
         # Most nodes reach 1 within a few steps, and the edges to them can then be left out of the thorough walk.
-        for _ in range(QUICK_SWEEPS):
-            self._edges = [sweep(self._level, *edges) for edges in self._edges]
-        # An edge that needs two sources is drawn from each, with the other as its partner. These edges come first.
-        edges, partners = [], [NO_INTS]
-        for one, other, target, share in self._joint_edges:
-            low = self._level[target] < 1
-            edges += [(one[low], target[low], share[low]), (other[low], target[low], share[low])]
-            partners += [other[low], one[low]]
-        source, target, share = map(np.concatenate, zip(*edges, *self._edges, strict=True))
-        self._edges, self._joint_edges = [], []
-        if len(source):
-            raise_along_edges(self._level, source, np.concatenate(partners), target, share)
+        sweep = _Sweep(self._level)
+        for number in range(QUICK_SWEEPS + 1):
+            if number == QUICK_SWEEPS:
+                sweep.make_room()
+            sweep.raised, sweep.open = False, 0
+            for follow, arguments in self._edges:
+                follow(sweep, *arguments)
+            if not (sweep.raised and sweep.open):
+                break
+        else:
+            kept = slice(sweep.open)
+            raise_along_edges(
+                self._level, sweep.source[kept], sweep.partner[kept], sweep.target[kept], sweep.capacity[kept]
+            )
+        self._edges = []
 
-    def _add_supports(self, start: int, values: Floats, share: Floats) -> None:
+    def _add_supports(self, start: int, values: Floats, shares: Floats) -> None:
         """A row needs its supports. If both of these matter then so does the row, by its share of their size."""
-        rows, supported = self._statement.rows, self._statement.supported
-        if len(supported):
-            first, second = start + rows.first_support[supported], start + rows.second_support[supported]
-            for check, span in zip(self._statement.checks, self._statement.row_spans, strict=True):
-                row, needed, weight = check.needs(values[span], dual=start == self._y)
-                self._link(start + span.start + row, start + span.start + needed, weight)
-            self._link_jointly(first, second, start + supported, share)
+        flat = self._statement.flat
+        for check, rows, _ in self._statement.spans[1:]:
+            needs = check.needs(values[rows], dual=start == self._y)
+            self._edges.append((_follow_supports, (flat, start, rows.start, rows.stop, needs is None, shares)))
+            if needs is not None:
+                nodes = np.arange(start + rows.start, start + rows.stop)
+                self._link(nodes[needs.row], nodes[needs.needed], needs.share)
 
-    def _link(self, source: Ints, target: Ints, share: Floats) -> None:
-        self._edges.append((source, target, _capacities(share)))
+    def _link(self, source: Ints, target: Ints, shares: Floats) -> None:
+        assert source.shape == target.shape == shares.shape
+        self._edges.append((_follow_listed, (source, source, target, shares)))
 
-    def _link_jointly(self, one: Ints, other: Ints, target: Ints, share: Floats) -> None:
-        self._joint_edges.append((one, other, target, _capacities(share)))
+    def _link_jointly(self, one: Ints, other: Ints, target: Ints, shares: Floats) -> None:
+        self._edges.append((_follow_listed, (one, other, target, shares)))
 
 
-def _capacities(share: Floats) -> Floats:
-    share = np.abs(share, dtype=np.float64)
-    return np.where(share < WHOLE_SHARE, share, 1.0)
+class _Sweep(Structure):
+    """One pass along all the edges. An edge raises its target to the least of its capacity, its source's level and
+    its partner's. It stays *open* while its target is below its capacity, and is then listed if there is room."""
+
+    level: Floats
+    raised: bool  # any node
+    open: int  # how many edges are
+    source: Ints
+    partner: Ints
+    target: Ints
+    capacity: Floats
+
+    def __init__(self, level: Floats) -> None:
+        self.level = level
+
+    def make_room(self) -> None:
+        """Levels only rise, so the next pass leaves no more edges open than the last one did."""
+        self.source, self.partner, self.target = np.empty((3, self.open), np.int64)
+        self.capacity = np.empty(self.open)
+
+
+@subroutine(fastmath=False)
+def _follow(sweep: _Sweep, level: Pointer, source: int, partner: int, target: int, own_share: float) -> None:
+    """An edge that needs two sources must be followed from each, with the other as its partner."""
+    capacity = abs(own_share) if abs(own_share) < WHOLE_SHARE else 1.0
+    offer = min(min(level[source], level[partner]), capacity)
+    if offer > level[target]:
+        level[target], sweep.raised = offer, True
+    if level[target] < capacity:
+        edge = sweep.open
+        if edge < len(sweep.capacity):
+            sweep.source[edge], sweep.partner[edge], sweep.target[edge] = source, partner, target
+            sweep.capacity[edge] = capacity
+        sweep.open = edge + 1
+
+
+@kernel(fastmath=False)
+def _follow_terms(
+    sweep: _Sweep, equations: int, unknowns: int, row: Ints, col: Ints, value: Floats, u: Floats, mean_terms: Floats
+) -> None:
+    """Equation `row` has the term value·u[col]. The two numbers are the nodes at which these start."""
+    level, unknown_value = at(sweep.level, 0), at(u, 0)
+    for p in range(len(row)):
+        equation, unknown, own = equations + row[p], unknowns + col[p], unknown_value[col[p]]
+        if own != 0:
+            if level[unknown] < 1:
+                _follow(sweep, level, equation, equation, unknown, share(value[p] * own, mean_terms[row[p]]))
+            if level[equation] < 1:
+                _follow(sweep, level, unknown, unknown, equation, 1.0)
+
+
+@kernel(fastmath=False)
+def _follow_supports(
+    sweep: _Sweep, flat: FlatStatement, start: int, first_row: int, stop: int, needed: bool, shares: Floats
+) -> None:
+    """From each of these rows' two supports jointly to the row; and, if they are `needed`, back to each."""
+    level, first_support, second_support = at(sweep.level, 0), flat.first_support, flat.second_support
+    for i in range(first_row, stop):
+        row, supports = start + i, (start + first_support[i], start + second_support[i])
+        for own in range(2 if supports[0] != row else 0):
+            if needed:
+                _follow(sweep, level, row, row, supports[own], 1.0)
+            _follow(sweep, level, supports[own], supports[1 - own], row, shares[i])
+
+
+@kernel(fastmath=False)
+def _follow_listed(sweep: _Sweep, one: Ints, other: Ints, target: Ints, shares: Floats) -> None:
+    """An edge with a single source has it in both lists."""
+    level = at(sweep.level, 0)
+    for edge in range(len(target)):
+        _follow(sweep, level, one[edge], other[edge], target[edge], shares[edge])
+        if one[edge] != other[edge]:
+            _follow(sweep, level, other[edge], one[edge], target[edge], shares[edge])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from conewright.solver.arrays import Floats, Ints
-from conewright.solver.linalg.compiled import kernel, subroutine
+from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
 
 
 def connected_parts(count: int, one: Ints, other: Ints) -> Ints:
@@ -15,16 +15,26 @@ def connected_parts(count: int, one: Ints, other: Ints) -> Ints:
 
 @kernel
 def _number_parts(root: Ints, one: Ints, other: Ints) -> None:
-    """Union and find. A root is the lowest node of its part, so one pass in order then numbers them all."""
     for p in range(len(one)):
-        a, b = one[p], other[p]
-        while root[a] != a:
-            root[a] = root[root[a]]
-            a = root[a]
-        while root[b] != b:
-            root[b] = root[root[b]]
-            b = root[b]
-        root[max(a, b)] = min(a, b)
+        tie(at(root, 0), one[p], other[p])
+    number_parts(root)
+
+
+@subroutine
+def tie(root: Pointer, a: int, b: int) -> None:
+    """Union and find. At the start, each node is its own root."""
+    while root[a] != a:
+        root[a] = root[root[a]]
+        a = root[a]
+    while root[b] != b:
+        root[b] = root[root[b]]
+        b = root[b]
+    root[max(a, b)] = min(a, b)
+
+
+@subroutine
+def number_parts(root: Ints) -> int:
+    """Replace each node's root by its part, and count these. A root is its part's lowest node, so one pass does."""
     parts = 0
     for node in range(len(root)):
         if root[node] == node:
@@ -32,24 +42,7 @@ def _number_parts(root: Ints, one: Ints, other: Ints) -> None:
             parts += 1
         else:
             root[node] = root[root[node]]
-
-
-def sweep(level: Floats, source: Ints, target: Ints, capacity: Floats) -> tuple[Ints, Ints, Floats]:
-    """Raise levels along each edge once, and return the edges that could still raise one."""
-    useful = np.empty(len(source), np.int64)
-    useful = useful[: _sweep(level, source, target, capacity, useful)]
-    return source[useful], target[useful], capacity[useful]
-
-
-@kernel(fastmath=False)
-def _sweep(level: Floats, source: Ints, target: Ints, capacity: Floats, useful: Ints) -> int:
-    for edge in range(len(source)):
-        level[target[edge]] = max(level[target[edge]], min(level[source[edge]], capacity[edge]))
-    count = 0
-    for edge in range(len(source)):
-        useful[count] = edge
-        count += level[target[edge]] < capacity[edge]
-    return count
+    return parts
 
 
 def raise_along_edges(level: Floats, source: Ints, partner: Ints, target: Ints, capacity: Floats) -> None:
@@ -81,7 +74,10 @@ def _raise_along_edges(
         first_edge[source[edge]] = edge
     waiting = 0
     for node in range(len(level)):
-        if level[node] > 0 and first_edge[node] >= 0:
+        edge = first_edge[node]
+        while edge >= 0 and not min(level[node], capacity[edge]) > level[target[edge]]:
+            edge = next_edge[edge]
+        if edge >= 0:  # the others need wait only once they have been raised
             waiting += 1
             _push(keys, nodes, waiting, level[node], node)
     while waiting:

@@ -69,18 +69,24 @@ class Check(ABC):
     def gather(self, stated: Sequence[Any]) -> Any:
         """The duals, from those of every block of the problem followed by those of the bounds."""
 
-    def needs(self, v: Floats, dual: bool) -> Needs:
-        """Which rows cannot do without which others, at these values of the rows or of their duals."""
-        first, second = self.rows.first_support, self.rows.second_support
-        row = (first != np.arange(len(first))).nonzero()[0]
-        return Needs(np.concatenate([row, row]), np.concatenate([first[row], second[row]]), np.ones(2 * len(row)))
+    @property
+    def inequality(self) -> Mask:
+        """The rows that limit x without being equalities."""
+        return ~self.rows.equality[self.rows.cone]
+
+    def needs(self, v: Floats, dual: bool) -> Needs | None:
+        """Which rows cannot do without which others, at these values of the rows or of their duals.
+
+        None says that each row needs just its supports, and wholly.
+        """
+        return None
 
     def row_duals(self, duals: Any) -> Floats:
         return np.asarray(duals)
 
-    def admissible(self, row_duals: Floats) -> Floats:
-        """With any dual left out that has the wrong sign, where that can be said of a single row."""
-        return row_duals
+    def admitted(self, duals: Any) -> Floats:
+        """`row_duals`, with any left out that has the wrong sign, where that can be said of a single row."""
+        return self.row_duals(duals)
 
     def dual_margins(self, duals: Any) -> Floats:
         """As `margins`, for the dual cones. This default and the next suit a cone that is its own dual."""
@@ -88,7 +94,8 @@ class Check(ABC):
 
     def dual_violations(self, duals: Any, kept: Mask) -> Floats:
         """As `violations`, for the dual cones, with the duals of the rows that are not `kept` set to zero."""
-        return self.violations(duals * kept, self.sizes(np.abs(duals) * kept))
+        duals = duals * kept
+        return self.violations(duals, self.sizes(np.abs(duals)))
 
 
 class VectorCheck(Check):
@@ -96,9 +103,10 @@ class VectorCheck(Check):
 
     def __init__(self, blocks: Sequence[tuple[int, ConeBlock | SecondOrderBlock]]) -> None:
         self._indices = [index for index, _ in blocks]
-        terms, starts = stacked([block.A for _, block in blocks])
+        terms, _ = stacked([block.A for _, block in blocks])
         self.dims = np.concatenate([block.dims for _, block in blocks])
-        self.heads = offsets(self.dims)[:-1]
+        self.starts = offsets(self.dims)  # each cone's first row, then the number of rows
+        self.heads = self.starts[:-1]
         head_of_row = self.heads.repeat(self.dims)
         self.rows = Rows(
             constant=np.concatenate([block.b for _, block in blocks]),
@@ -107,13 +115,13 @@ class VectorCheck(Check):
             first_support=head_of_row,
             second_support=head_of_row,
             cone=np.arange(len(self.dims)).repeat(self.dims),
-            stated_row=np.arange(len(head_of_row)) - starts[:-1].repeat(starts[1:] - starts[:-1]),
+            stated_row=np.concatenate([np.arange(len(block.b)) for _, block in blocks]),
             block=np.array(self._indices).repeat([len(block.dims) for _, block in blocks]),
             equality=np.zeros(len(self.dims), bool),
         )
 
     def gather(self, stated: Sequence[Floats]) -> Floats:
-        return np.concatenate([stated[index] for index in self._indices])
+        return np.concatenate([stated[index] for index in self._indices], dtype=np.float64)
 
 
 def ratio(part: Floats, whole: Floats) -> Floats:

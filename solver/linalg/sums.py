@@ -3,7 +3,7 @@
 import numpy as np
 
 from conewright.solver.arrays import NO_INTS, Floats, Ints
-from conewright.solver.linalg.compiled import kernel, subroutine
+from conewright.solver.linalg.compiled import at, kernel, subroutine
 
 SPLITTER = 2.0**27 + 1  # cuts a double into two halves whose products are exact
 
@@ -33,11 +33,26 @@ class Sums:
 
 
 @subroutine(fastmath=False)
-def _exact_product(a: float, b: float) -> tuple[float, float]:
+def exact_product(a: float, b: float) -> tuple[float, float]:
     """Dekker's product: the rounded value, and what the rounding lost."""
     a_high, b_high = SPLITTER * a - (SPLITTER * a - a), SPLITTER * b - (SPLITTER * b - b)
     a_low, b_low, product = a - a_high, b - b_high, a * b
     return product, a_high * b_high - product + a_high * b_low + a_low * b_high + a_low * b_low
+
+
+@subroutine(fastmath=False)
+def times(term: tuple[float, float], factor: float) -> tuple[float, float]:
+    """An exact product, with a third factor."""
+    product, lost = exact_product(term[0], factor)
+    return product, term[1] * factor + lost
+
+
+@subroutine(fastmath=False)
+def plus(total: tuple[float, float], term: tuple[float, float]) -> tuple[float, float]:
+    """Knuth's sum. Each number is a rounded value, and what its roundings have lost."""
+    rounded = total[0] + term[0]
+    taken = rounded - total[0]
+    return rounded, total[1] + ((total[0] - (rounded - taken)) + (term[0] - taken) + term[1])
 
 
 @kernel(fastmath=False)
@@ -52,14 +67,10 @@ def _add(
     v: Floats,
     at_v: Ints,
 ) -> None:
+    total, error, magnitude, first, second = at(rounded, 0), at(lost, 0), at(magnitudes, 0), at(u, 0), at(v, 0)
     for p in range(len(index)):
-        term, error = _exact_product(value[p], u[at_u[p]])
+        i, term = index[p], exact_product(value[p], first[at_u[p]])
         if len(at_v):
-            term, further = _exact_product(term, v[at_v[p]])
-            error = error * v[at_v[p]] + further
-        i = index[p]
-        total = rounded[i] + term
-        taken = total - rounded[i]  # Knuth's exact sum
-        lost[i] += (rounded[i] - (total - taken)) + (term - taken) + error
-        rounded[i] = total
-        magnitudes[i] += abs(term)
+            term = times(term, second[at_v[p]])
+        total[i], error[i] = plus((total[i], error[i]), term)
+        magnitude[i] += abs(term[0])

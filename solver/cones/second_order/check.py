@@ -9,8 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from conewright.solver.arrays import Floats
-from conewright.solver.cones.check import VectorCheck, ratio
+from conewright.solver.arrays import Floats, Ints
+from conewright.solver.cones.check import VectorCheck
+from conewright.solver.cones.check_scalars import greater, lesser, share
+from conewright.solver.linalg.compiled import kernel, subroutine
+from conewright.solver.linalg.sums import plus
 from conewright.solver.problem import SecondOrderBlock
 
 ROOT2 = math.sqrt(2)
@@ -19,54 +22,80 @@ ROOT2 = math.sqrt(2)
 class SecondOrderCheck(VectorCheck):
     def __init__(self, blocks: Sequence[tuple[int, SecondOrderBlock]]) -> None:
         super().__init__(blocks)
-        self._rotated = np.repeat([block.rotated for _, block in blocks], [len(block.dims) for _, block in blocks])
-        self._any_rotated = any(block.rotated for _, block in blocks)
-        self._seconds = self.heads + self._rotated  # v1 of a rotated cone, and v0 again of a plain one
-        self._in_tail = np.ones(len(self.rows.cone), bool)
-        self._in_tail[self.heads] = self._in_tail[self._seconds] = False
-        if self._any_rotated:
+        self._seconds = self.heads  # v1 of a rotated cone, and v0 again of a plain one
+        if any(rotated := [block.rotated for _, block in blocks]):
+            self._seconds = self.heads + np.repeat(rotated, [len(block.dims) for _, block in blocks])
             first, second = self.rows.first_support.copy(), np.repeat(self._seconds, self.dims)
             first[self._seconds], second[self.heads] = self._seconds, self.heads
             self.rows = replace(self.rows, first_support=first, second_support=second)
 
-    def _tail_norms(self, v: Floats) -> Floats:
-        return np.sqrt(np.add.reduceat(v * v * self._in_tail, self.heads))
-
     def margins(self, v: Floats, enough: Floats) -> Floats:
-        head, tail = v[self.heads], self._tail_norms(v)
-        if not self._any_rotated:
-            return head - tail
-        return np.where(self._rotated, _rotated_margins(head, v[self._seconds], tail), head - tail)
+        margins = np.empty(len(self.dims))
+        _margins(self.starts, self._seconds, v, margins)
+        return margins
 
     def sizes(self, magnitudes: Floats) -> Floats:
-        """A tail can be rotated, so all its rows have one size."""
-        if not self._any_rotated:
-            return (self._tail_norms(magnitudes) + magnitudes[self.heads]).repeat(self.dims)
-        first, second = magnitudes[self.heads], magnitudes[self._seconds]
-        whole = self._tail_norms(magnitudes) + np.where(self._rotated, np.sqrt(2 * first) * np.sqrt(second), first)
-        sizes = np.repeat(whole, self.dims)
-        for rows in (self.heads[self._rotated], self._seconds[self._rotated]):
-            sizes[rows] = magnitudes[rows]
+        sizes = np.empty(len(magnitudes))
+        _sizes(self.starts, self._seconds, magnitudes, sizes)
         return sizes
 
     def violations(self, v: Floats, sizes: Floats) -> Floats:
-        tail, first_size = self._tail_norms(v), sizes[self.heads]
-        plain = ratio(np.maximum(tail - v[self.heads], 0), first_size)
-        if not self._any_rotated:
-            return plain
-        second_size = sizes[self._seconds]
-        first, second = ratio(v[self.heads], first_size), ratio(v[self._seconds], second_size)
-        mean_size = np.sqrt(first_size) * np.sqrt(second_size)
+        violations = np.empty(len(self.dims))
+        _violations(self.starts, self._seconds, v, sizes, violations)
+        return violations
+
+
+@kernel(fastmath=False)
+def _margins(starts: Ints, seconds: Ints, v: Floats, margins: Floats) -> None:
+    for cone in range(len(margins)):
+        head, second = starts[cone], seconds[cone]
+        tail = _tail_norm(v, head, second, starts[cone + 1])
+        margins[cone] = v[head] - tail if second == head else _rotated_margin(v[head], v[second], tail)
+
+
+@kernel(fastmath=False)
+def _sizes(starts: Ints, seconds: Ints, magnitudes: Floats, sizes: Floats) -> None:
+    """A tail can be rotated, so all its rows have one size."""
+    for cone in range(len(seconds)):
+        head, second, stop = starts[cone], seconds[cone], starts[cone + 1]
+        rotated = second != head
+        bound = math.sqrt(2 * magnitudes[head]) * math.sqrt(magnitudes[second]) if rotated else magnitudes[head]
+        whole = _tail_norm(magnitudes, head, second, stop) + bound
+        for row in range(head, stop):
+            sizes[row] = magnitudes[row] if rotated and row <= second else whole
+
+
+@kernel(fastmath=False)
+def _violations(starts: Ints, seconds: Ints, v: Floats, sizes: Floats, violations: Floats) -> None:
+    for cone in range(len(violations)):
+        head, second, stop = starts[cone], seconds[cone], starts[cone + 1]
+        tail = _tail_norm(v, head, second, stop)
+        if second == head:
+            violations[cone] = share(greater(tail - v[head], 0.0), sizes[head])
+            continue
+        v0, v1 = share(v[head], sizes[head]), share(v[second], sizes[second])
+        mean_size, tail_size = math.sqrt(sizes[head]) * math.sqrt(sizes[second]), 0.0
+        for row in range(head, stop):
+            tail_size = greater(tail_size, sizes[row] * (row > second))
         # Either v0 and v1 are raised, after the boost that makes their sizes equal; or the tail is shortened.
-        by_raising = -_rotated_margins(first, second, ratio(tail, mean_size))
-        excess = tail - mean_size * np.sqrt(2 * np.maximum(first, 0) * np.maximum(second, 0))
-        by_shortening = ratio(np.maximum(excess, 0), np.maximum.reduceat(sizes * self._in_tail, self.heads))
-        rotated = np.minimum(by_raising, np.maximum(by_shortening, -np.minimum(first, second)))
-        return np.where(self._rotated, np.maximum(rotated, 0), plain)
+        by_raising = -_rotated_margin(v0, v1, share(tail, mean_size))
+        excess = tail - mean_size * math.sqrt(2 * greater(v0, 0.0) * greater(v1, 0.0))
+        by_shortening = greater(share(greater(excess, 0.0), tail_size), -lesser(v0, v1))
+        violations[cone] = greater(lesser(by_raising, by_shortening), 0.0)
 
 
-def _rotated_margins(first: Floats, second: Floats, tail: Floats) -> Floats:
+@subroutine(fastmath=False)
+def _tail_norm(v: Floats, head: int, second: int, stop: int) -> float:
+    """Right to one rounding, however long the tail. It is NaN beside a head whose square is not finite."""
+    squares = 0.0, 0.0
+    for row in range(head, stop):
+        squares = plus(squares, (v[row] * v[row] * (row > second), 0.0))
+    rounded, lost = squares
+    return math.sqrt(rounded + lost if rounded < math.inf else rounded)
+
+
+@subroutine(fastmath=False)
+def _rotated_margin(v0: float, v1: float, tail: float) -> float:
     """head - radius of the plain cone, turned by 45 degrees; by their squares' difference where they would cancel."""
-    head, radius = (first + second) / ROOT2, np.hypot((first - second) / ROOT2, tail)
-    cancelling = (head > 0) & (radius < np.inf)
-    return np.where(cancelling, (2 * first * second - tail * tail) / (head + radius), head - radius)
+    head, radius = (v0 + v1) / ROOT2, math.hypot((v0 - v1) / ROOT2, tail)
+    return (2 * v0 * v1 - tail * tail) / (head + radius) if head > 0 and radius < math.inf else head - radius

@@ -10,7 +10,6 @@ from conewright.solver.arrays import NO_INTS, Floats, Ints, offsets, pieces
 from conewright.solver.cones.check import Check
 from conewright.solver.cones.kind import ConeKind, Placement, Segment, StandardRows
 from conewright.solver.cones.projection import Projection
-from conewright.solver.cones.second_order.check import SecondOrderCheck
 from conewright.solver.problem import Block, SecondOrderBlock
 from conewright.solver.triplets import Triplets, joined, stacked
 
@@ -47,6 +46,8 @@ class SecondOrderKind(ConeKind):
         return SecondOrderProjection(segment.sizes)
 
     def check(self, blocks: Sequence[tuple[int, Block]]) -> Check:
+        from conewright.solver.cones.second_order.check import SecondOrderCheck
+
         return SecondOrderCheck([(index, block) for index, block in blocks if isinstance(block, SecondOrderBlock)])
 
     def warm_up_problems(self) -> list[dict[str, object]]:

@@ -1,219 +1,260 @@
 """Matrix inequalities, linear and bilinear.
 
 The rows are the diagonal entries, and the entries above them that the data touch. The matrices are sorted by order.
+An entry's *place* counts along the rows of all the whole matrices, laid end to end.
 """
 
-import itertools
-from collections.abc import Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigvalsh, lapack
 
-from conewright.solver.arrays import NO_INTS, Floats, Ints, Mask, largest_by, offsets, sum_by
-from conewright.solver.cones.check import Check, Rows, ratio
+from conewright.solver.arrays import NO_INTS, Floats, Ints, Mask, sum_by
+from conewright.solver.cones.check import Check, Rows
+from conewright.solver.cones.check_scalars import greater, share
+from conewright.solver.cones.semidefinite.dense_check import LARGE_ORDER, least_eigenvalues
+from conewright.solver.cones.semidefinite.sparse_check import SparsePattern, is_sparse
 from conewright.solver.factor import Dual, Factor, whole
+from conewright.solver.linalg.compiled import kernel
 from conewright.solver.problem import Entries, SemidefiniteBlock
 from conewright.solver.triplets import NO_PRODUCTS, Products, Triplets, canonical
 
-if TYPE_CHECKING:
-    from conewright.solver.cones.semidefinite.sparse_check import SparsePattern
-
-LARGE_ORDER = 60  # from here a Cholesky factorisation, a tenth of the work of the eigenvalues, is tried first
-SPARSE_ORDER, SPARSE_SHARE = 250, 0.05  # from this order, with at most this share of entries, no matrix is formed
-EIGENVALUE_NOISE = 1e-13  # times a matrix's largest entry: LAPACK's eigenvalues may be off by this much
-CHOLESKY_NOISE = 2e-15  # times its trace: the same for a factorisation, where the rank is low
-NEGLIGIBLE_EIGENVALUE = 1e-10
 CANCELLED = 1e-7  # an entry that is this share of its terms may be set to zero instead
 SORTING_COST = 50  # of one item, in passes over one byte
-
-
-class SemidefiniteCheck(Check):
-    def __init__(self, blocks: Sequence[tuple[int, SemidefiniteBlock]]) -> None:
-        self._indices = [index for index, _ in sorted(blocks, key=lambda item: item[1].size)]
-        own = sorted((block for _, block in blocks), key=lambda block: block.size)
-        orders = np.array([block.size for block in own], np.int64)
-        starts = offsets(orders**2)
-
-        def places(parts: Sequence[Entries | None]) -> Ints:
-            if all(part is None for part in parts):
-                return NO_INTS
-            owner = np.arange(len(own)).repeat([0 if part is None else len(part.value) for part in parts])
-            row = np.concatenate([NO_INTS, *(part.row for part in parts if part is not None)])
-            col = np.concatenate([NO_INTS, *(part.col for part in parts if part is not None)])
-            return starts[owner] + row * orders[owner] + col
-
-        in_F0, in_F, in_K = places([b.F0 for b in own]), places([b.F for b in own]), places([b.K for b in own])
-        first_index = offsets(orders)
-        owner = np.arange(len(own)).repeat(orders)
-        diagonal = starts[owner] + (np.arange(len(owner)) - first_index[owner]) * (orders[owner] + 1)
-        touched = _distinct(np.concatenate([diagonal, in_F0, in_F, in_K]), starts[-1])
-        cone = starts.searchsorted(touched, "right") - 1
-        self._i, self._j = i, j = np.divmod(touched - starts[cone], orders[cone])
-        edges = [0, *(((orders[1:] != orders[:-1]) | (orders[1:] >= LARGE_ORDER)).nonzero()[0] + 1).tolist(), len(own)]
-        self._groups = [
-            _Group(int(orders[first]), slice(first, stop), slice(*cone.searchsorted([first, stop])))
-            for first, stop in itertools.pairwise(edges)
-        ]
-        self._diagonal = (i == j).nonzero()[0]
-
-        row_at, var = touched.searchsorted, np.concatenate([block.F.var for block in own])
-        terms = Triplets(row_at(in_F), var, np.concatenate([block.F.value for block in own]))
-        products = NO_PRODUCTS
-        if bilinear := [(K.var, K.var2, K.value) for block in own if (K := block.K) is not None]:
-            products = Products(row_at(in_K), *map(np.concatenate, zip(*bilinear, strict=True)))
-        self.rows = Rows(
-            constant=sum_by(row_at(in_F0), np.concatenate([block.F0.value for block in own]), len(cone)),
-            terms=canonical(terms, int(var.max(initial=0)) + 1),
-            products=products,
-            copies=2.0 - (i == j),
-            first_support=self._diagonal[first_index[cone] + i],
-            second_support=self._diagonal[first_index[cone] + j],
-            cone=cone,
-            stated_row=np.where(i == j, i, -1),
-            block=np.array(self._indices),
-            equality=np.zeros(len(own), bool),
-        )
-
-    @cached_property
-    def _patterns(self) -> dict[int, "SparsePattern"]:
-        """Of the large sparse matrices, by cone."""
-        from conewright.solver.cones.semidefinite.sparse_check import SparsePattern  # loads the compiler
-
-        return {
-            cones.start: SparsePattern(order, self._i[rows], self._j[rows])
-            for order, cones, rows in self._groups
-            if is_sparse(order, rows.stop - rows.start)
-        }
-
-    def margins(self, v: Floats, enough: Floats) -> Floats:
-        least = np.empty(len(self._indices))
-        for order, cones, rows in self._groups:
-            if (pattern := self._patterns.get(cones.start)) is not None:
-                least[cones] = pattern.least_eigenvalue(v[rows], float(enough[cones.start]))
-                continue
-            stack = np.zeros((cones.stop - cones.start, order, order))
-            stack[self.rows.cone[rows] - cones.start, self._i[rows], self._j[rows]] = v[rows]
-            least[cones] = _least_eigenvalues(stack, enough[cones])
-        return least
-
-    def sizes(self, magnitudes: Floats) -> Floats:
-        return np.maximum(magnitudes, self._mean_of_supports(magnitudes))
-
-    def _mean_of_supports(self, values: Floats) -> Floats:
-        return np.sqrt(values[self.rows.first_support]) * np.sqrt(values[self.rows.second_support])
-
-    def violations(self, v: Floats, sizes: Floats) -> Floats:
-        """By the least eigenvalue once the diagonal's sizes are scaled to 1. Beside a diagonal with no terms at all,
-        entries must vanish; and so must one that outweighs its diagonal, but is only what its own terms left."""
-        mean = self._mean_of_supports(sizes)
-        unsupported = (mean == 0) | ((mean < np.abs(v)) & (np.abs(v) <= CANCELLED * sizes))
-        scaled = np.divide(v, mean, out=np.zeros(len(v)), where=~unsupported)
-        scaled[self._diagonal[unsupported[self._diagonal]]] = 1
-        count = len(self._indices)
-        stray = largest_by(self.rows.cone[unsupported], ratio(v[unsupported], sizes[unsupported]), count)
-        return np.maximum(stray, -self.margins(scaled, np.full(count, np.inf)))
-
-    def gather(self, stated: Sequence[Dual]) -> "_Duals":
-        on_rows, stacks = np.empty(len(self._i)), []
-        for group in self._groups:
-            first, (i, j) = stated[self._indices[group.cones.start]], (self._i[group.rows], self._j[group.rows])
-            if group.order >= LARGE_ORDER and isinstance(first, Factor):
-                on_rows[group.rows] = first.entries(i, j)
-                continue
-            stack = np.array([whole(stated[index]) for index in self._indices[group.cones]])
-            stack = (stack + stack.transpose(0, 2, 1)) / 2
-            on_rows[group.rows] = stack[self.rows.cone[group.rows] - group.cones.start, i, j]
-            stacks.append((group, stack))
-        return _Duals(on_rows, stacks)
-
-    def row_duals(self, duals: "_Duals") -> Floats:
-        return duals.on_rows
-
-    def dual_margins(self, duals: "_Duals") -> Floats:
-        """VV' is semidefinite whatever V is, so a factor need only be finite, which shows on the diagonal."""
-        least = np.zeros(len(self._indices))
-        for group, stack in duals.stacks:
-            least[group.cones] = _least_eigenvalues(stack, np.full(len(stack), np.inf))
-        return least if np.isfinite(duals.on_rows).all() else least - np.inf
-
-    def dual_violations(self, duals: "_Duals", kept: Mask) -> Floats:
-        """The dual's entries that no data touch are free, so an index goes whole or not at all."""
-        scaled = []
-        for group, stack in duals.stacks:
-            chosen = kept[group.rows][self._i[group.rows] == self._j[group.rows]].reshape(-1, group.order)
-            diagonal = np.einsum("kii->ki", stack)
-            shrink = chosen / np.sqrt(np.maximum(np.abs(diagonal), np.finfo(float).tiny))
-            unit = stack * shrink[:, :, None]
-            unit *= shrink[:, None, :]
-            np.einsum("kii->ki", unit)[~chosen | (diagonal == 0)] = 1
-            scaled.append((group, unit))
-        return np.maximum(-self.dual_margins(_Duals(duals.on_rows, scaled)), 0)
+TINY = float(np.finfo(float).tiny)
 
 
 class _Group(NamedTuple):
     """Matrices that are checked together: all the small ones of one order, or one large one."""
 
-    order: int
+    shape: tuple[int, int, int]  # of their stack
     cones: slice
     rows: slice
+    places: Ints  # of these rows, within the stack
+    diagonal: Ints  # the rows that are on it
 
 
 class _Duals(NamedTuple):
     on_rows: Floats
+    finite: bool  # all of those are
     stacks: list[tuple[_Group, Floats]]  # the whole matrices; a large one that came as a factor is not among them
 
 
-def is_sparse(order: int, entries: int) -> bool:
-    """Whether a slack with these entries in its upper triangle is checked without being formed."""
-    return order >= SPARSE_ORDER and entries <= SPARSE_SHARE * order**2 / 2
+class SemidefiniteCheck(Check):
+    def __init__(self, blocks: Sequence[tuple[int, SemidefiniteBlock]]) -> None:
+        blocks = sorted(blocks, key=lambda item: item[1].size)
+        self._indices, own = [index for index, _ in blocks], [block for _, block in blocks]
+        orders = [block.size for block in own]
+        touched, (in_F0, in_F, in_K) = _touched_places(own)
+        m, diagonal = len(touched), np.empty(sum(orders), np.int64)
+        cone, first_support, second_support, stated_row = np.empty((4, m), np.int64)
+        copies = np.empty(m)
+        _describe_rows(np.array(orders), touched, diagonal, cone, first_support, second_support, stated_row, copies)
+        self._groups = list(_groups(orders, touched, diagonal))
+        self._patterns: dict[int, SparsePattern] = {}  # of the large sparse matrices, by cone
+
+        var, products = np.concatenate([block.F.var for block in own]), NO_PRODUCTS
+        terms = Triplets(in_F, var, np.concatenate([block.F.value for block in own]))
+        if bilinear := [(K.var, K.var2, K.value) for block in own if (K := block.K) is not None]:
+            products = Products(in_K.copy(), *map(np.concatenate, zip(*bilinear, strict=True)))
+        self.rows = Rows(
+            constant=sum_by(in_F0, np.concatenate([block.F0.value for block in own]), m),
+            terms=canonical(terms, int(var.max(initial=0)) + 1),
+            products=products,
+            copies=copies,
+            first_support=first_support,
+            second_support=second_support,
+            cone=cone,
+            stated_row=stated_row,
+            block=np.array(self._indices),
+            equality=np.zeros(len(own), bool),
+        )
+
+    def margins(self, v: Floats, enough: Floats) -> Floats:
+        least = np.empty(len(self._indices))
+        for group in self._groups:
+            least[group.cones] = self._least(group, v[group.rows], enough.item(group.cones.start))
+        return least
+
+    def _least(self, group: _Group, entries: Floats, enough: float) -> Floats | float:
+        """The least eigenvalues. Only a large matrix, which is alone in its group, makes use of `enough`."""
+        count, order, _ = group.shape
+        if order >= LARGE_ORDER and is_sparse(order, len(entries)):
+            if (cone := group.cones.start) not in self._patterns:
+                self._patterns[cone] = SparsePattern(order, *np.divmod(group.places, order))
+            return self._patterns[cone].least_eigenvalue(entries, enough)
+        stack = np.zeros(count * order * order)
+        stack[group.places] = entries
+        return least_eigenvalues(stack.reshape(group.shape), enough)
+
+    def sizes(self, magnitudes: Floats) -> Floats:
+        sizes = np.empty(len(magnitudes))
+        _sizes(self.rows.first_support, self.rows.second_support, magnitudes, sizes)
+        return sizes
+
+    def violations(self, v: Floats, sizes: Floats) -> Floats:
+        """By the least eigenvalue once the diagonal's sizes are scaled to 1."""
+        rows, scaled, violations = self.rows, np.empty(len(v)), np.zeros(len(self._indices))
+        _scale_rows(rows.cone, rows.first_support, rows.second_support, v, sizes, scaled, violations)
+        for group in self._groups:
+            stray = violations[group.cones]
+            np.maximum(stray, -self._least(group, scaled[group.rows], math.inf), out=stray)
+        return violations
+
+    def gather(self, stated: Sequence[Dual]) -> _Duals:
+        on_rows, stacks = np.empty(len(self.rows.cone)), []
+        for group in self._groups:
+            duals, order = [stated[index] for index in self._indices[group.cones]], group.shape[1]
+            if order >= LARGE_ORDER and isinstance(duals[0], Factor):
+                on_rows[group.rows] = duals[0].entries(*np.divmod(group.places, order))
+                continue
+            stack = np.array([whole(dual) for dual in duals], np.float64, order="C")
+            _symmetrise(stack)
+            on_rows[group.rows] = stack.take(group.places)
+            stacks.append((group, stack))
+        return _Duals(on_rows, np.count_nonzero(np.isfinite(on_rows)) == len(on_rows), stacks)
+
+    def row_duals(self, duals: _Duals) -> Floats:
+        return duals.on_rows
+
+    def dual_margins(self, duals: _Duals) -> Floats:
+        """VV' is semidefinite whatever V is, so a factor need only be finite, which shows on the diagonal."""
+        least = np.zeros(len(self._indices))
+        for group, stack in duals.stacks:
+            least[group.cones] = least_eigenvalues(stack)
+        return least if duals.finite else least - np.inf
+
+    def dual_violations(self, duals: _Duals, kept: Mask) -> Floats:
+        """The dual's entries that no data touch are free, so an index goes whole or not at all."""
+        scaled = []
+        for group, stack in duals.stacks:
+            unit = np.empty(group.shape)
+            _scale_stack(stack, kept[group.diagonal], np.empty(group.shape[1]), unit)
+            scaled.append((group, unit))
+        return np.maximum(-self.dual_margins(_Duals(duals.on_rows, duals.finite, scaled)), 0.0)
 
 
-def _distinct(places: Ints, end: int) -> Ints:
-    """In order. Marking them is quicker than sorting, unless they are few."""
+def _touched_places(blocks: Sequence[SemidefiniteBlock]) -> tuple[Ints, tuple[Ints, Ints, Ints]]:
+    """The place of each row, in order; and the row of each entry of all the F0, of all the F, and of all the K."""
+    parts: list[Entries | None] = [*[b.F0 for b in blocks], *[b.F for b in blocks], *[b.K for b in blocks]]
+    orders, counts = [block.size for block in blocks], [0 if part is None else len(part.row) for part in parts]
+    row = np.concatenate([NO_INTS, *[part.row for part in parts if part is not None]])
+    col = np.concatenate([NO_INTS, *[part.col for part in parts if part is not None]])
+    places = np.empty(len(row) + sum(orders), np.int64)
+    end = _list_places(np.array(orders), np.array(counts), row, col, places)
     if end > SORTING_COST * len(places):
-        return np.unique(places)
-    marked = np.zeros(end, bool)
-    marked[places] = True
-    return marked.nonzero()[0]
+        touched = np.unique(places)
+    else:  # marking them is quicker than sorting, unless they are few
+        marked = np.zeros(end, bool)
+        marked[places] = True
+        touched = marked.nonzero()[0]
+    rows, end_of_F0, end_of_F = touched.searchsorted(places), sum(counts[: len(blocks)]), sum(counts[: 2 * len(blocks)])
+    return touched, (rows[:end_of_F0], rows[end_of_F0:end_of_F], rows[end_of_F : len(row)])
 
 
-def _least_eigenvalues(stack: Floats, enough: Floats) -> Floats:
-    """From the upper triangles; or 0 for one that is known to lie in [0, enough]."""
-    if not np.isfinite(stack).all():
-        return np.full(len(stack), -np.inf)
-    if stack.shape[1] >= LARGE_ORDER:
-        return np.array([_least_eigenvalue(*pair) for pair in zip(stack, enough, strict=True)])
-    least: Floats = np.linalg.eigvalsh(stack, "U")[:, 0].astype(np.float64)
-    if len(negative := (least < -NEGLIGIBLE_EIGENVALUE).nonzero()[0]):
-        noise = EIGENVALUE_NOISE * np.abs(stack.diagonal(axis1=1, axis2=2)[negative]).max(axis=1)
-        for index in negative[least[negative] > -noise]:
-            least[index] = _graded_eigenvalue(stack[index], least[index])
-    return least
+@kernel
+def _list_places(orders: Ints, counts: Ints, row: Ints, col: Ints, places: Ints) -> int:
+    """Those of the entries, whose `counts` go through the matrices again and again; then those of the diagonals.
+
+    Returns the number of places that there are.
+    """
+    entry, start = 0, 0
+    for part in range(len(counts)):
+        matrix = part % len(orders)
+        start = start + orders[matrix - 1] * orders[matrix - 1] if matrix else 0
+        for _ in range(counts[part]):
+            places[entry] = start + row[entry] * orders[matrix] + col[entry]
+            entry += 1
+    start = 0
+    for matrix in range(len(orders)):
+        for i in range(orders[matrix]):
+            places[entry] = start + i * (orders[matrix] + 1)
+            entry += 1
+        start += orders[matrix] * orders[matrix]
+    return start
 
 
-def _exceeds(upper: Floats, level: float) -> bool:
-    """Whether every eigenvalue does. Cholesky's verdict holds however unequal the diagonal's entries are."""
-    if upper.diagonal().min() <= level:
-        return False
-    shifted = upper.copy()
-    shifted.flat[:: len(upper) + 1] -= level
-    return bool(lapack.dpotrf(shifted.T, lower=1, clean=0, overwrite_a=1)[1] == 0)
+@kernel
+def _describe_rows(
+    orders: Ints,
+    touched: Ints,
+    diagonal: Ints,
+    cone: Ints,
+    first_support: Ints,
+    second_support: Ints,
+    stated_row: Ints,
+    copies: Floats,
+) -> None:
+    """Fills the row of each diagonal entry, and then what `Rows` says of each row."""
+    row, start, first_index = 0, 0, 0
+    for matrix in range(len(orders)):
+        order, first_row = orders[matrix], row
+        for i in range(order):
+            diagonal[first_index + i] = row  # a row of an upper triangle begins on the diagonal
+            while row < len(touched) and touched[row] < start + (i + 1) * order:
+                j = touched[row] - start - i * order
+                cone[row], first_support[row], second_support[row] = matrix, diagonal[first_index + i], j
+                stated_row[row], copies[row] = (i, 1.0) if i == j else (-1, 2.0)
+                row += 1
+        for own in range(first_row, row):
+            second_support[own] = diagonal[first_index + second_support[own]]
+        start, first_index = start + order * order, first_index + order
 
 
-def _least_eigenvalue(upper: Floats, enough: float) -> float:
-    if (definite := _exceeds(upper, 0.0)) and not _exceeds(upper, enough):
-        return 0.0
-    # A singular matrix, such as VV' multiplied out, needs no eigenvalues if it is within their noise of definite.
-    noise = max(EIGENVALUE_NOISE / 2 * float(upper.diagonal().max()), CHOLESKY_NOISE * float(upper.trace()))
-    if not definite and 0 < noise < NEGLIGIBLE_EIGENVALUE and _exceeds(upper, -noise):
-        return -noise
-    return float(eigvalsh(upper.T, lower=True, subset_by_index=(0, 0), check_finite=False)[0])
+def _groups(orders: Sequence[int], touched: Ints, diagonal: Ints) -> Iterator[_Group]:
+    cone = index = place = 0
+    for order, run in groupby(orders):
+        alike = len(list(run))
+        for count in [alike] if order < LARGE_ORDER else [1] * alike:
+            own = diagonal[index : index + count * order]
+            rows = slice(own.item(0), own.item(-1) + 1)
+            places = touched[rows] - place if place else touched[rows]
+            yield _Group((count, order, order), slice(cone, cone + count), rows, places, own)
+            cone, index, place = cone + count, index + count * order, place + count * order * order
 
 
-def _graded_eigenvalue(upper: Floats, rough: float) -> float:
-    """A lower bound within a factor of two, for a negative estimate that may be nothing but a large entry's noise."""
-    while rough < -NEGLIGIBLE_EIGENVALUE and _exceeds(upper, rough / 2):
-        rough /= 2
-    return rough
+@kernel(fastmath=False)
+def _sizes(first_support: Ints, second_support: Ints, magnitudes: Floats, sizes: Floats) -> None:
+    """An entry's own magnitude, or the geometric mean of its two diagonal entries' if that is more."""
+    for row in range(len(sizes)):
+        mean = math.sqrt(magnitudes[first_support[row]]) * math.sqrt(magnitudes[second_support[row]])
+        sizes[row] = greater(magnitudes[row], mean)
+
+
+@kernel(fastmath=False)
+def _scale_rows(
+    cone: Ints, first_support: Ints, second_support: Ints, v: Floats, sizes: Floats, scaled: Floats, stray: Floats
+) -> None:
+    """Beside a diagonal with no terms at all, entries must vanish; and so must one that outweighs its diagonal, but is
+    only what its own terms left. These are taken from the identity, and `stray` has what it costs each cone."""
+    for row in range(len(v)):
+        mean = math.sqrt(sizes[first_support[row]]) * math.sqrt(sizes[second_support[row]])
+        if mean == 0 or mean < abs(v[row]) <= CANCELLED * sizes[row]:
+            scaled[row] = 1.0 if first_support[row] == row else 0.0
+            stray[cone[row]] = greater(stray[cone[row]], abs(share(v[row], sizes[row])))
+        else:
+            scaled[row] = v[row] / mean
+
+
+@kernel(fastmath=False)
+def _symmetrise(stack: Floats) -> None:
+    for k in range(len(stack)):
+        for i in range(stack.shape[1]):
+            for j in range(i + 1):
+                stack[k, i, j] = stack[k, j, i] = (stack[k, i, j] + stack[k, j, i]) / 2
+
+
+@kernel(fastmath=False)
+def _scale_stack(stack: Floats, kept: Mask, shrink: Floats, unit: Floats) -> None:
+    """To diagonals of ±1. An index that is not kept takes its row and column from the identity."""
+    order = len(shrink)
+    for k in range(len(stack)):
+        for i in range(order):
+            shrink[i] = kept[k * order + i] / math.sqrt(greater(abs(stack[k, i, i]), TINY))
+        for i in range(order):
+            for j in range(order):
+                unit[k, i, j] = stack[k, i, j] * shrink[i] * shrink[j]
+            if not kept[k * order + i] or stack[k, i, i] == 0:
+                unit[k, i, i] = 1.0

@@ -10,7 +10,6 @@ from conewright.solver.arrays import Floats, Ints
 from conewright.solver.cones.check import Check
 from conewright.solver.cones.kind import ConeKind, Placement, Segment, StandardRows
 from conewright.solver.cones.projection import Projection
-from conewright.solver.cones.semidefinite.check import SemidefiniteCheck
 from conewright.solver.problem import Block, Entries, LinearEntries, SemidefiniteBlock
 from conewright.solver.substitution import Substitution
 from conewright.solver.triplets import NO_PRODUCTS, Products, Triplets
@@ -51,6 +50,8 @@ class SemidefiniteKind(ConeKind):
         return semidefinite_projection(segment.sizes)
 
     def check(self, blocks: Sequence[tuple[int, Block]]) -> Check:
+        from conewright.solver.cones.semidefinite.check import SemidefiniteCheck
+
         return SemidefiniteCheck([(index, block) for index, block in blocks if isinstance(block, SemidefiniteBlock)])
 
     def restated(self, block: Block, change: Substitution, factors: Floats) -> Block:

@@ -15,9 +15,15 @@ from conewright.solver.linalg.elimination_tree import elimination_tree, inverse
 from conewright.solver.linalg.graph import graph_of
 from conewright.solver.linalg.minimum_degree import minimum_degree
 
+SPARSE_ORDER, SPARSE_SHARE = 250, 0.05  # from this order, with at most this share of entries, no matrix is formed
 DENSE_SPEED = 20.0  # LAPACK's, beside that of the loop below
 LEAST_SHIFT = 1e-30  # of Gershgorin's bound: the search for a negative eigenvalue starts here
 PRECISION = 1.05  # and ends when it is known to within this factor
+
+
+def is_sparse(order: int, entries: int) -> bool:
+    """Whether a slack with these entries in its upper triangle is checked without being formed."""
+    return order >= SPARSE_ORDER and entries <= SPARSE_SHARE * order**2 / 2
 
 
 class SparsePattern:
