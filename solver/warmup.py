@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conewright import solver
+from conewright.solver.certificate.walks import raise_along_edges
 from conewright.solver.cones.semidefinite.sparse_check import SparsePattern
 from conewright.solver.cones.table import KINDS, SEMIDEFINITE
 from conewright.solver.driver import solve
@@ -45,6 +46,7 @@ def steps() -> Iterator[Step]:
         yield partial(solve, small_matrix, Options(method=method, max_iter=ITERATIONS))
     yield lambda: list(islice(extended.iterates(small_matrix), 2))  # the start, and one step
     yield lambda: after_eliminating(graph_of(2, np.array([0]), np.array([1])), np.array([True, False]))
+    yield lambda: raise_along_edges(np.ones(1), *np.zeros((3, 1), np.int64), np.ones(1))
     yield lambda: least_squares(sp.csr_array(np.ones((1, 1))), np.ones(1), 0.0, 1)
     yield lambda: SparsePattern(2, np.arange(2), np.arange(2)).least_eigenvalue(np.ones(2), np.inf)
 

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from conewright.solver.arrays import Floats
+from conewright.solver.arrays import NO_FLOATS, Floats
 from conewright.solver.certificate.residuals import Point, Stationarity
 from conewright.solver.cones.check_scalars import greater
 from conewright.solver.linalg.compiled import kernel
 from conewright.solver.linalg.sums import Sums, exact_product, plus, times
-from conewright.solver.triplets import NO_PRODUCTS
 
 # A limit with more room than this share of its own size is far from binding, and says nothing about the scale.
 FAR = 0.5
@@ -65,7 +64,7 @@ def _dual_errors(stationarity: Stationarity, margins: Floats) -> tuple[float, fl
 def objectives(stationarity: Stationarity, offset: float) -> tuple[float, float, float]:
     """The primal objective; the dual, L - x'∇L, which is the Lagrangian L itself wherever ∇L = 0; and the magnitude of
     the terms that the duals contribute to that."""
-    statement, x, halves = stationarity.point.statement, stationarity.point.x, (NO_PRODUCTS.value,) * 2
+    statement, x, halves = stationarity.point.statement, stationarity.point.x, (NO_FLOATS, NO_FLOATS)
     if len((products := statement.rows.products).row):
         curvature = Sums(np.zeros(statement.m))
         curvature.add(products.row, products.value, x, products.var, x, products.var2)
