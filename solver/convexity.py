@@ -1,5 +1,6 @@
 """Whether a problem is convex as stated."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
@@ -99,13 +100,15 @@ def _curvatures(problem: Problem) -> Iterator[_Curvature]:
 
 
 def is_semidefinite(matrix: Sparse, sign: float = 1.0, coarse: bool = False) -> bool:
-    """Whether sign·matrix ⪰ 0, up to rounding, for a symmetric CSR matrix."""
+    """Whether sign·matrix ⪰ 0, up to rounding, for a symmetric CSR matrix without repeats."""
     size, col, value = len(matrix.indptr) - 1, matrix.indices, matrix.data
     if not len(value):
         return True
-    row, magnitudes = row_of_entries(matrix), np.abs(value)
+    if len(value) == size * size and _is_plainly_definite(sign * matrix.toarray()):
+        return True  # as a covariance usually is
+    row = row_of_entries(matrix)
     if np.count_nonzero(zero := value == 0):
-        row, col, value, magnitudes = row[~zero], col[~zero], value[~zero], magnitudes[~zero]
+        row, col, value = row[~zero], col[~zero], value[~zero]
     on_diagonal = (row == col).nonzero()[0]
     used, diagonal = row[on_diagonal], sign * value[on_diagonal]
     if np.count_nonzero(diagonal > 0) < len(diagonal):
@@ -115,7 +118,7 @@ def is_semidefinite(matrix: Sparse, sign: float = 1.0, coarse: bool = False) -> 
     edges = row.searchsorted(used), row.searchsorted(used, "right")
     if (counts := edges[1] - edges[0]).sum() < len(value):
         return False  # some row has entries, but none on the diagonal
-    if np.count_nonzero(np.add.reduceat(magnitudes, edges[0]) <= (2 + ROUNDING) * diagonal) == len(used):
+    if np.count_nonzero(np.add.reduceat(np.abs(value), edges[0]) <= (2 + ROUNDING) * diagonal) == len(used):
         return True  # diagonally dominant
 
     # The rows that are used, scaled to have a diagonal of ones.
@@ -131,14 +134,32 @@ def is_semidefinite(matrix: Sparse, sign: float = 1.0, coarse: bool = False) -> 
 
 
 def _is_definite(row: Ints, col: Ints, value: Floats, order: int) -> bool:
-    """Whether the matrix has a Cholesky factor."""
     if order <= DENSE_ORDER or len(value) > order * order / 4:
         dense = np.zeros(order * order)
         dense[row * order + col] = value
-        factor, failed_at = lapack.dpotrf(dense.reshape(order, order).T, lower=True, clean=False, overwrite_a=True)
-        return not failed_at and bool(np.isfinite(factor.diagonal()).all())
+        return _has_cholesky_factor(dense.reshape(order, order))
 
     from conewright.solver.linalg import SparseLDL  # compiled kernels, which most problems can be checked without
 
     lower = (row >= col).nonzero()[0]
     return SparseLDL.from_entries(row[lower], col[lower], np.ones(order)).factor(value[lower]) == 0
+
+
+def _is_plainly_definite(dense: Floats) -> bool:
+    """The tests of `is_semidefinite`, without its lists of entries. The matrix is overwritten."""
+    size, diagonal = len(dense), dense.diagonal().copy()
+    if np.count_nonzero(diagonal > 0) < size:
+        return False
+    if np.count_nonzero(np.abs(dense).sum(axis=1) <= (2 + ROUNDING) * diagonal) == size:
+        return True
+    root = np.sqrt(diagonal)
+    dense /= root
+    dense /= root[:, None]
+    dense.ravel()[:: size + 1] = 1 + ROUNDING
+    return _has_cholesky_factor(dense)
+
+
+def _has_cholesky_factor(dense: Floats) -> bool:
+    """The matrix is overwritten. A NaN anywhere in the factor would reach its diagonal."""
+    factor, failed_at = lapack.dpotrf(dense.T, lower=True, clean=False, overwrite_a=True)
+    return not failed_at and math.isfinite(factor.trace())

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from conewright.solver.hidden_cones import Revealed, revealed
 from conewright.solver.noise import without_noise
 from conewright.solver.options import Options
@@ -16,7 +14,6 @@ class Interpretation(NamedTuple):
 
 
 def interpreted(problem: Problem, options: Options) -> Interpretation:
-    with np.errstate(all="ignore"):
-        problem = without_noise(problem)
+    problem = without_noise(problem)
     cones = revealed(problem, options)
     return Interpretation(problem if cones is None else cones.problem, cones)

@@ -123,10 +123,13 @@ def main() -> None:
         logger.exception("The solver could not be warmed, so kernels will be compiled when first needed")
     import conewright.solver.formats
     import conewright.workers.task  # noqa: F401
+    from conewright.solver import Resources
+    from conewright.solver.linalg.threads import blas_threads
 
     gc.freeze()  # later collections need not walk all that was imported
     heap = Heap()
-    with suppress(EOFError, ConnectionError):
+    # BLAS rests on one thread, so that a small solve need not set it.
+    with suppress(EOFError, ConnectionError), blas_threads(Resources(), flops=0):
         channel.send({"ready": True})
         while True:
             request, record = channel.receive()

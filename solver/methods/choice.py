@@ -86,11 +86,11 @@ def _matrix_entries(problem: Problem) -> int:
 
 def _foreign_cone(problem: Problem, accepted: Sequence[ConeKind]) -> str | None:
     """Names the first block whose cone is not among these."""
-    taken = [block_type for kind in accepted for block_type in kind.block_types]
     for index, block in enumerate(problem.blocks):
-        if block.type not in taken and block.type != QuadraticBlock.type:
-            if (kind := kind_of(block.type)) is None:
+        if (kind := kind_of(block.type)) not in accepted and block.type != QuadraticBlock.type:
+            if kind is None:
                 return f"blocks[{index}] is of the unknown type {block.type!r:.40}"
+            taken = [block_type for other in accepted for block_type in other.block_types]
             article = "an" if kind.noun[0] in "aeiou" else "a"
             return f"blocks[{index}] is {article} {kind.noun}, and the only cones taken are {', '.join(taken)}"
     return None

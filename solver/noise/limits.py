@@ -24,8 +24,8 @@ FEW_DIGITS, BESIDE_OTHERS_WITH_FEW_DIGITS = 8, 1e-10
 def without_noise_in_limits(problem: Problem) -> Problem:
     linear = {index: block for index, block in enumerate(problem.blocks) if isinstance(block, LinearBlock)}
     owners: list[Problem | LinearBlock] = [problem, *linear.values()]
-    limits = np.concatenate([limit for owner in owners for limit in (owner.lower, owner.upper)])
-    if not np.count_nonzero(limits[np.abs(limits) <= TINY]):
+    sizes = np.abs(np.concatenate([limit for owner in owners for limit in (owner.lower, owner.upper)]))
+    if np.count_nonzero(sizes <= TINY) == np.count_nonzero(sizes == 0):
         return problem
     rows, noise = statement_of(problem).rows, _noise(problem)
     block_of_noise = rows.block[rows.cone[noise]]
@@ -37,10 +37,8 @@ def without_noise_in_limits(problem: Problem) -> Problem:
         if index == BOUNDS:
             bounds, where = (lower, upper), f"the bounds of {listed('variable', size > 0)}"
         else:
-            blocks[index], where = (
-                replace(linear[index], lower=lower, upper=upper),
-                f"{listed('row', size > 0)} of blocks[{index}]",
-            )
+            blocks[index] = LinearBlock(linear[index].A, lower, upper, owner.name)
+            where = f"{listed('row', size > 0)} of blocks[{index}]"
         warnings.append(
             f"Limits of at most {size.max():.1e} in {where} are only rounding noise, and are taken as zero."
         )
@@ -55,6 +53,7 @@ def has_few_digits(numbers: Floats) -> Mask:
     return np.ldexp(np.frexp(numbers)[0], FEW_DIGITS) % 1 == 0
 
 
+@np.errstate(all="ignore")
 def _noise(problem: Problem) -> Ints:
     """The certificate's rows that have such a constant."""
     from conewright.solver.units.balance import comparable_constants  # loads the compiler

@@ -40,6 +40,7 @@ def without_noise_in_rows(problem: Problem) -> Problem:
     return replace(problem, blocks=tuple(blocks), P=P, warnings=(*problem.warnings, *warnings)) if warnings else problem
 
 
+@np.errstate(all="ignore")
 def _noise(problem: Problem, linear: dict[int, LinearBlock], small: dict[int, LinearBlock]) -> dict[int, Mask]:
     """The rows of noise in each block that has any. Only those with a `small` row can."""
     units, largest = cache(lambda: _natural_sizes(problem)), cache(lambda: _largest_in_columns(problem))
@@ -134,6 +135,7 @@ def _all_below(A: Sparse, ceilings: Floats) -> Mask:
     return np.bincount(row_of_entries(A)[np.abs(A.data) > ceilings[A.indices]], minlength=A.shape[0]) == 0
 
 
+@np.errstate(all="ignore")
 def _noise_in_curvature(P: Sparse) -> Mask:
     """Rows that keep P from being semidefinite, and are at rounding's level beside the diagonal of their columns."""
     row, col, size, diagonal = row_of_entries(P), P.indices, np.abs(P.data), P.diagonal()
