@@ -121,6 +121,8 @@ class Monitor:
 
     def count_iteration(self) -> None:
         self._reports += 1
+        if self._threads.wanted > 1:
+            self._threads.adapt()
 
     def report(
         self,
@@ -136,9 +138,7 @@ class Monitor:
     ) -> None:
         """Record one iterate. The objectives are those of the method's problem, in its sense and with its offset;
         or, if `assessed`, they come from `assess` and are the user's already."""
-        self._reports += 1
-        if self._threads.wanted > 1:
-            self._threads.adapt()
+        self.count_iteration()
         if self._on_iteration is not None:
             if self._frame is not None and not assessed:
                 primal_objective = self._frame.objective(primal_objective)

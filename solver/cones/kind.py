@@ -48,7 +48,7 @@ class Placement(NamedTuple):
     """Where a batch of cones lies in the iteration's vectors, and its data, with the rows numbered from 0."""
 
     first_row: int
-    A: Triplets
+    A: Callable[[], Triplets]  # few kinds need it
     b: Floats
     hkm: bool  # a large matrix may take the HKM direction
 

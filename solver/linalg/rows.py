@@ -1,12 +1,14 @@
 """A sparse matrix by rows, with products that kernels and Python can call."""
 
+from functools import cache
+
 import numpy as np
 
 from conewright.solver.arrays import NO_INTS, Floats, Ints, ShortInts
 from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
 from conewright.solver.linalg.structures import Structure, method
 from conewright.solver.linalg.vectors import dot
-from conewright.solver.triplets import Triplets
+from conewright.solver.triplets import NO_ENTRIES, Triplets
 
 LONG_ROW = 16
 
@@ -20,7 +22,7 @@ class RowMatrix(Structure):
 
     def __init__(self, entries: Triplets) -> None:
         row, col, self._value = entries
-        rows = min(len(row), int(row[-1] - row[0]) + 1) if len(row) else 0
+        rows = min(len(row), row.item(-1) - row.item(0) + 1) if len(row) else 0
         self._index = np.empty(len(row) + 2 * rows + 1, np.int32)
         self._count = _find_runs(row, col, self._index)
 
@@ -63,6 +65,11 @@ class RowMatrix(Structure):
             else:
                 for p in range(length):
                     out[columns[p]] += own[p] * weight
+
+
+@cache
+def no_rows() -> RowMatrix:
+    return RowMatrix(NO_ENTRIES)
 
 
 @kernel

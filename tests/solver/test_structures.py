@@ -115,7 +115,7 @@ def test_an_array_that_a_kernel_would_misread_is_refused(marks):
 def test_another_class_is_refused():
     with pytest.raises(TypeError, match="shapes must be a Shape"):
         Drawing(Drawing())
-    with pytest.raises(TypeError, match="No matching definition"):
+    with pytest.raises(TypeError, match="a Shape is needed"):
         Drawing(Square(1)).larger(Drawing())
 
 

@@ -18,9 +18,11 @@ class LinearRows(MatrixPart):
     _values: Floats
 
     def __init__(self, first: int, kept: int, A: Triplets, eliminated: int, variables: int) -> None:
-        self._kept, self._gram, self._values = kept, Gram(A.row, A.col, eliminated, variables), A.value
-        own = np.arange(first, first + kept)
-        self.row, self.col = np.concatenate([own, self._gram.row]), np.concatenate([own, self._gram.col])
+        self._gram = gram = Gram(A.row, A.col, eliminated, variables)
+        self._kept, self._values, self.row, self.col = kept, A.value, gram.row, gram.col
+        if kept:
+            own = np.arange(first, first + kept)
+            self.row, self.col = np.concatenate([own, gram.row]), np.concatenate([own, gram.col])
 
     @method
     def fill(self, metric: Floats, out: Floats) -> None:

@@ -18,9 +18,11 @@ COMPLEX_ORDER = 160  # from here complex products save more than it costs to con
 
 def cone_for(sizes: Ints, placement: Placement, hkm: bool) -> Cone:
     """With `hkm`, the batch is one large block, which may take that direction."""
-    first_row, A, b, size = placement.first_row, placement.A, placement.b, int(sizes[0])
+    if not hkm:
+        return Semidefinite(placement.first_row, sizes)
+    first_row, A, b, size = placement.first_row, placement.A(), placement.b, int(sizes[0])
     # Where the Schur complement rules the cost, Nesterov and Todd's direction adds little, and is the more accurate.
-    if not hkm or is_dense(size, A) or np.count_nonzero(np.bincount(A.col)) > CROWDED * size:
+    if is_dense(size, A) or np.count_nonzero(np.bincount(A.col)) > CROWDED * size:
         return Semidefinite(first_row, sizes)
     used = b != 0
     used[A.row] = True

@@ -36,7 +36,9 @@ class SemidefiniteKind(ConeKind):
 
     def batches(self, segment: Segment, hkm: bool) -> list[Ints]:
         """The small blocks together, then each large one alone."""
-        large = hkm & (segment.sizes > LARGE_ORDER)
+        if not hkm or max(segment.sizes.tolist()) <= LARGE_ORDER:
+            return super().batches(segment, hkm)
+        large = segment.sizes > LARGE_ORDER
         return [np.flatnonzero(~large), *np.flatnonzero(large)[:, None]]
 
     def cone(self, batch: Segment, placement: Placement) -> "Cone":

@@ -13,11 +13,12 @@ the same arrays; since a kernel allocates nothing, a structure's arrays are its 
 """
 
 from abc import ABC
-from array import array
 from inspect import isabstract
-from typing import Any, ClassVar, NoReturn, Self
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 from conewright.solver.linalg.compiled import Function
+from conewright.solver.linalg.structures.fields import descriptor
 from conewright.solver.linalg.structures.layout import OWNER, CompiledMethod, StructureType, layout_of
 from conewright.solver.linalg.structures.linking import Table
 from conewright.solver.linalg.structures.lowering import declare_members
@@ -41,19 +42,28 @@ class Structure(ABC):
     _numba_type_: ClassVar[StructureType]  # Numba's dispatchers look here first
     _table: ClassVar[Table | None] = None
 
+    if TYPE_CHECKING:  # annotations here would be taken for fields
+        _words: Any
+        _numbers: Any  # the same memory
+        _address: int
+
     def __init_subclass__(cls) -> None:
         cls._numba_type_, cls._table = StructureType(cls), None
+        setattr(cls, cls._numba_type_.address_name, property(attrgetter("_address")))
         declare_members(cls)
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
-        self = object.__new__(cls)
-        words: array[int] = (cls._table or cls._new_table()).blank[:]
-        words[OWNER] = id(self)
-        vars(self).update(_words=words, _numbers=memoryview(words).cast("B").cast("d"), _address=words.buffer_info()[0])
+        self, table = object.__new__(cls), cls._table or cls._new_table()
+        self._words = words = table.blank[:]
+        self._address, words[OWNER] = words.buffer_info()[0], id(self)
+        if table.has_floats:
+            self._numbers = memoryview(words).cast("B").cast("d")
         return self
 
     @classmethod
     def _new_table(cls) -> Table:
+        for name, field in layout_of(cls).fields.items():
+            setattr(cls, name, descriptor(name, field))
         cls._table = Table(cls, layout_of(cls))
         return cls._table
 

@@ -7,11 +7,9 @@ from functools import cache, cached_property
 from types import MethodType
 from typing import Any, NamedTuple, Self
 
-import numpy as np
 from numba import types
 from numba.core.typeconv import Conversion
 from numba.core.typing import Signature, signature
-from numba.np.numpy_support import as_dtype
 
 from conewright.solver.arrays import Floats, Ints, Mask, ShortInts
 from conewright.solver.linalg.compiled import kernel
@@ -34,6 +32,11 @@ class StructureType(types.Type):  # type: ignore[misc]
     @property
     def key(self) -> type:
         return self.cls
+
+    @property
+    def address_name(self) -> str:
+        """The attribute that gives an instance's address. No object of another class has it."""
+        return f"_address as {self.name}"
 
     def can_convert_to(self, typing_context: Any, other: Any) -> Any:
         return Conversion.safe if isinstance(other, StructureType) and issubclass(self.cls, other.cls) else None
@@ -86,10 +89,10 @@ class CompiledMethod:
 
     @cached_property
     def _entry(self) -> Callable[..., Any]:
-        """The dispatcher checks the types of arguments. With numbers alone there is nothing to check."""
+        """The dispatcher checks the types of arguments. Numbers and structures are checked without it, and sooner."""
         (compiled,) = self.dispatcher.overloads.values()
-        only_numbers = all(kind in _SCALARS.values() for kind in compiled.signature.args[1:])
-        return compiled.entry_point if only_numbers else self.dispatcher
+        plain = all(kind in _SCALARS.values() or isinstance(kind, StructureType) for kind in compiled.signature.args)
+        return compiled.entry_point if plain else self.dispatcher
 
     def __get__(self, instance: object, owner: type) -> Any:
         return self if instance is None else MethodType(self._entry, instance)
@@ -109,8 +112,7 @@ def layout_of(cls: type) -> Layout:
     layout = Layout(dict(inherited.fields), dict(inherited.methods))
     for name, annotation in _annotations(cls, cls).items():
         if name not in layout.fields and (kind := compiled_type(annotation, cls)) is not None:
-            layout.fields[name] = field = Field(layout.size, kind)
-            setattr(cls, name, _descriptor(name, field))
+            layout.fields[name] = Field(layout.size, kind)
     for name, member in vars(cls).items():
         declared = getattr(member, "in_table", False) or getattr(member, "__isabstractmethod__", False)
         if declared and name not in layout.methods:
@@ -154,72 +156,3 @@ def leaves(kind: Any) -> Iterator[Any]:
             yield from leaves(member)
     else:
         yield kind
-
-
-def _descriptor(name: str, field: Field) -> object:
-    """A number lives in its word. Any other field stays in the object's dictionary, which keeps it alive."""
-    word, kind = field
-    store = _storing(name, word, kind)
-    if kind == types.float64:
-        return property(lambda self: self._numbers[word], store)
-    if kind in (types.int64, types.boolean):
-        convert = bool if kind == types.boolean else int
-        return property(lambda self: convert(self._words[word]), store)
-
-    class Kept:  # without `__get__`, reading it costs no more than reading any attribute
-        def __set__(_, self: Any, value: Any) -> None:
-            store(self, value)
-            self.__dict__[name] = value
-
-    return Kept()
-
-
-def _storing(name: str, word: int, kind: Any) -> Callable[[Any, Any], None]:
-    """Checks a value and writes its words. Kernels trust them, so nothing of another type may get in."""
-    if isinstance(kind, types.BaseTuple):
-        stores = []
-        for member in kind:
-            stores.append(_storing(name, word, member))
-            word += len(list(leaves(member)))
-
-        def store(self: Any, value: Any) -> None:
-            for store_member, member in zip(stores, value, strict=True):
-                store_member(self, member)
-
-    elif isinstance(kind, StructureType):
-
-        def store(self: Any, value: Any) -> None:
-            self._words[word] = _address(name, value, kind.cls)
-
-    elif isinstance(kind, types.Array) and isinstance(kind.dtype, StructureType):
-
-        def store(self: Any, value: Any) -> None:
-            addresses = np.array([_address(name, member, kind.dtype.cls) for member in value], np.int64)
-            self.__dict__[f"_kept_{word}"], self._words[word] = (addresses, tuple(value)), id(addresses)
-
-    elif isinstance(kind, types.Array):
-        dtype = as_dtype(kind.dtype)
-
-        def store(self: Any, value: Any) -> None:
-            if not (type(value) is np.ndarray and value.dtype == dtype and value.ndim == 1 and value.flags.forc):
-                raise TypeError(f"{name} must be a flat, contiguous array of {dtype}")
-            self._words[word] = id(value)
-
-    elif kind == types.float64:
-
-        def store(self: Any, value: Any) -> None:
-            self._numbers[word] = value
-
-    else:
-        convert = bool if kind == types.boolean else int
-
-        def store(self: Any, value: Any) -> None:
-            self._words[word] = convert(value)
-
-    return store
-
-
-def _address(name: str, value: Any, cls: type) -> int:
-    if cls not in type(value).__mro__:
-        raise TypeError(f"{name} must be a {cls.__name__}")
-    return int(value._address)

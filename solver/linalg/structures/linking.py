@@ -23,6 +23,7 @@ class Table:
         self._addresses = array("q", [0] * max(len(self._methods), 1))
         self.blank = array("q", [0] * layout.size)
         self.blank[TABLE] = self._addresses.buffer_info()[0]
+        self.has_floats = any(types.float64 in leaves(kind) for _, kind in layout.fields.values())
         for first, kind in layout.fields.values():
             for word, leaf in enumerate(leaves(kind), first):
                 self.blank[word] = id(_EMPTY) if isinstance(leaf, types.Array) else 0

@@ -39,10 +39,14 @@ def _pointer(builder: Any, words: Any, index: int, pointer_type: Any = _WORDS) -
 
 @unbox(StructureType)  # type: ignore[untyped-decorator]
 def _unbox(kind: Any, instance: Any, c: Any) -> Any:
-    number = c.pyapi.object_getattr_string(instance, "_address")
-    address = c.pyapi.long_as_voidptr(number)
-    c.pyapi.decref(number)
-    return NativeValue(c.builder.bitcast(address, _WORDS))
+    number, address = c.pyapi.object_getattr_string(instance, kind.address_name), cgutils.alloca_once(c.builder, _WORDS)
+    with c.builder.if_else(cgutils.is_null(c.builder, number), likely=False) as (foreign, own):
+        with foreign:
+            c.pyapi.err_set_string("PyExc_TypeError", f"a {kind.cls.__name__} is needed")
+        with own:
+            c.builder.store(c.builder.bitcast(c.pyapi.long_as_voidptr(number), _WORDS), address)
+            c.pyapi.decref(number)
+    return NativeValue(c.builder.load(address), is_error=cgutils.is_null(c.builder, number))
 
 
 @box(StructureType)  # type: ignore[untyped-decorator]

@@ -54,16 +54,16 @@ def attempt(
     system = system or newton_system(records.presolved.form, strategy, monitor)
     model = system.model
     flops = system.flops + model.block_flops
-    target = options.target if strategy == FAST or flops < COSTLY_FLOPS else max(options.target, options.acceptable / 2)
-    progress = Progress(system, records, target, strategy != FAST, insist)
+    target = options.target if strategy is FAST or flops < COSTLY_FLOPS else max(options.target, options.acceptable / 2)
+    progress = Progress(system, records, target, strategy is not FAST, insist)
     test = _ConvergenceTest(model, progress, records, monitor)
     with blas_threads(monitor.resources, flops), suppress(ArithmeticError, np.linalg.LinAlgError):
         follow_path(system, strategy, _resumed(model, checkpoint) or starting_point(model, system), test)
     del system  # the certificate needs its memory
     progress.submit_best()
-    if (last := test.checkpoint) is None:
+    if (last := test.checkpoint) is None or progress.state is State.SOLVED:
         return progress.state, None
-    return progress.state, last._replace(s=model.restore(last.s), z=model.restore(last.z))
+    return progress.state, Checkpoint(last.x, model.restore(last.s), model.restore(last.z), last.kappa)
 
 
 def newton_system(
@@ -88,16 +88,18 @@ class _ConvergenceTest:
         self.checkpoint: Checkpoint | None = None
 
     def __call__(self, iterate: Iterate) -> Verdict:
-        self._accurate &= iterate.accurate
-        if self._accurate:
-            self.checkpoint = Checkpoint(iterate.x.copy(), iterate.s.copy(), iterate.z.copy(), iterate.kappa)
+        if self._accurate and iterate.accurate:
+            self.checkpoint = Checkpoint(iterate.x, iterate.s, iterate.z, iterate.kappa)
+        elif self._accurate and self.checkpoint is not None:
+            x, s, z, kappa = self.checkpoint  # the next step would overwrite them
+            self.checkpoint, self._accurate = Checkpoint(x.copy(), s.copy(), z.copy(), kappa), False
         reading = self._gauge.read(iterate)
         self._records.report(reading, iterate.step_length)
         state = self._progress.judge(iterate, reading)
         stop = state.final or self._monitor.stop_reason(MAX_ITER) is not None
         finishing = reading.error < self._finish_from and iterate.kappa < iterate.scaling.gap
-        hold_tau = reading.lagging or finishing or (state is State.SETTLING and not self._polyhedral)
-        return Verdict(stop, hold_tau, centre_only=state is State.CENTRING, near_ray=reading.ray_error < NEAR_RAY)
+        hold_tau = reading.lagging or finishing or (not self._polyhedral and state is State.SETTLING)
+        return Verdict(stop, hold_tau, state is State.CENTRING, reading.ray_error < NEAR_RAY)
 
 
 def _resumed(model: Model, checkpoint: Checkpoint | None) -> Iterate | None:

@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum, auto
+from functools import cached_property
 
 from conewright.solver.arrays import Floats
 from conewright.solver.certificate.assessment import FULL_ACCURACY
@@ -43,7 +44,7 @@ class State(Enum):
     REFUTED = auto()  # solved, but the answer shows that a speculative reduction does not hold
     UNBALANCED = auto()  # solved in norm, but some equations with small terms are not; other units are the cure
 
-    @property
+    @cached_property
     def final(self) -> bool:
         return self not in (State.FOLLOWING, State.CENTRING, State.SETTLING)
 
@@ -64,28 +65,39 @@ class Progress:
         self._stall = StallWatch()
         self._point: tuple[Floats, Floats] | None = None  # the best by estimate, unless it has been submitted
         self._ray: tuple[Kind, Floats, Floats] | None = None
-        self._factored = False
+        self._point_is_latest = self._factored = False
+        self._notable_error = max(
+            target, POLISH_FROM * self._model.polyhedral, NEARLY_ACCEPTABLE * self._accept * careful
+        )
         self.state = State.FOLLOWING
 
     def judge(self, iterate: Iterate, reading: Reading) -> State:
-        accurate = iterate.accurate
-        if reading.error < self._stall.point_error:
-            self._point = iterate.x.copy(), iterate.z.copy()
-        if reading.ray_error < min(self._stall.ray_error, KEEP_RAYS_FROM):
-            self._ray = reading.ray, iterate.x.copy(), iterate.z.copy()
-        self._stall.observe(reading, accurate)
-        state = self._judge_point(iterate, reading)
+        accurate, stall = iterate.accurate, self._stall
+        self._remember(iterate, reading)
+        stall.observe(reading, accurate)
+        state = State.FOLLOWING
+        if reading.error <= self._notable_error or self.state is State.CENTRING:
+            state = self._judge_point(iterate, reading)
         # Once the steps are inaccurate, a ray in curved cones gains more from its polish than from more of them.
         check_from = CHECK_RAYS_FROM if accurate or self._model.polyhedral else KEEP_RAYS_FROM
-        if state in (State.FOLLOWING, State.SETTLING) and reading.ray_error <= check_from:
+        if reading.ray_error <= check_from and state in (State.FOLLOWING, State.SETTLING):
             state = self._judge_ray(iterate, reading)
-        # Until a linear or quadratic program is polished, even slow steps cost less than a fresh start.
-        unpolished = self._model.polyhedral and self._insist and accurate
-        acceptable = self._best.acceptable or (self._stall.point_error <= self._accept and not unpolished)
-        if not state.final and state is not State.CENTRING and self._stall.stalled(reading, acceptable):
-            state = State.STALLED
+        if not stall.advanced and not state.final and state is not State.CENTRING:
+            # Until a linear or quadratic program is polished, even slow steps cost less than a fresh start.
+            unpolished = self._model.polyhedral and self._insist and accurate
+            if stall.stalled(reading, self._best.acceptable or (stall.point_error <= self._accept and not unpolished)):
+                state = State.STALLED
         self.state, self._factored = state, True
         return state
+
+    def _remember(self, iterate: Iterate, reading: Reading) -> None:
+        """An iterate's vectors last for one more step, so the best's are copied only if the next is no better."""
+        if reading.error < self._stall.point_error:
+            self._point, self._point_is_latest = (iterate.x, iterate.z), True
+        elif self._point_is_latest and self._point is not None:
+            self._point, self._point_is_latest = (self._point[0].copy(), self._point[1].copy()), False
+        if reading.ray_error < KEEP_RAYS_FROM and reading.ray_error < self._stall.ray_error:
+            self._ray = reading.ray, iterate.x.copy(), iterate.z.copy()
 
     def _judge_point(self, iterate: Iterate, reading: Reading) -> State:
         converged = reading.error <= self._target or self.state is State.CENTRING
@@ -178,16 +190,23 @@ class StallWatch:
         self.point_error = self.ray_error = math.inf  # the least estimates so far
         self._point_mark = self._ray_mark = self._mu_mark = math.inf
         self._idle = self._inaccurate = 0
+        self.advanced = False  # at the last iterate, so that it has not stalled
 
     def observe(self, reading: Reading, accurate: bool) -> None:
-        self.point_error, self.ray_error = min(self.point_error, reading.error), min(self.ray_error, reading.ray_error)
+        error, ray_error = reading.error, reading.ray_error
+        if error < self.point_error:
+            self.point_error = error
+        if ray_error < self.ray_error:
+            self.ray_error = ray_error
         self._idle += 1
-        if reading.error < IMPROVEMENT * self._point_mark or reading.ray_error < IMPROVEMENT * self._ray_mark:
+        if error < IMPROVEMENT * self._point_mark or ray_error < IMPROVEMENT * self._ray_mark:
             self._point_mark, self._ray_mark, self._idle = self.point_error, self.ray_error, 0
         # A relative gap stays near 1 for as long as the gap is larger than the objective, however well things go.
-        if min(self.point_error, reading.complementarity) > FAR_FROM_SOLVED and reading.mu < self._mu_mark / 2:
+        far = self.point_error > FAR_FROM_SOLVED and reading.complementarity > FAR_FROM_SOLVED
+        if far and reading.mu < self._mu_mark / 2:
             self._mu_mark, self._idle = reading.mu, 0
         self._inaccurate = 0 if accurate or not self._idle else self._inaccurate + 1
+        self.advanced = not self._idle and error < math.inf
 
     def stalled(self, reading: Reading, acceptable: bool) -> bool:
         spent = reading.complementarity < SPENT * reading.error and reading.ray_error > SPENT

@@ -14,6 +14,9 @@ class Records:
         self.presolved, self.best = presolved, best
 
     def report(self, reading: Reading, step: float) -> None:
+        if not self.best.monitor.is_watched:
+            self.best.monitor.count_iteration()
+            return
         objectives = reading.primal_objective, reading.dual_objective
         residuals, sign = (reading.primal_residual, reading.dual_residual), self.best.problem.sign
         if self.presolved.form.dualised:

@@ -20,6 +20,7 @@ from conewright.solver.linalg.structures import Structure, method
 from conewright.solver.linalg.vectors import assign, fill
 from conewright.solver.methods.conic.model import Model
 from conewright.solver.methods.conic.strategy import Strategy
+from conewright.solver.triplets import Triplets
 
 # Lifting each pivot by about its rounding error keeps the factorisation from breaking down; refinement undoes it.
 LEAST_LIFT, MOST_LIFT = 1e-15, 1e-11
@@ -54,36 +55,30 @@ class ReducedMatrix(Structure):
         reserve: Callable[[float], None],
         analyse: Analyser = SparseLDL.from_entries,
     ) -> None:
-        n = model.n
-        self._parts, signs = _parts(model)
-        self._order = order = len(signs)
-        blocks = [own for own in self._parts if own.clique_entries]
-        clique_entries = sum(own.clique_entries for own in blocks)
-        self._lower_P = (model.P_entries.row >= model.P_entries.col).nonzero()[0]
-        P, A = model.P_entries.where(self._lower_P), model.rows_of_A(slice(0, model.kept))
-        entries = clique_entries + len(P.row) + len(A.row) + sum(len(own.row) for own in self._parts)
+        n, P, A = model.n, model.P_entries, model.kept_entries
+        parts, signs = _parts(model)
+        order, blocks = len(signs), [own for own in parts if own.clique_entries]
+        listed = order + len(A.row) + (int(np.count_nonzero(P.row >= P.col)) if len(P.row) else 0)
+        entries = listed - order + sum([len(own.row) + own.clique_entries for own in parts])
         dense = order <= ALWAYS_DENSE or entries >= DENSE_SHARE * order * order / 2
         reserve(8.0 * order * order if dense else 64.0 * entries)
-        if not dense:
-            for own in blocks:
-                own.list_cliques()
-
-        diagonal = np.arange(order)
-        row = np.concatenate([diagonal, P.row, A.row + n, *(own.row for own in self._parts)])
-        col = np.concatenate([diagonal, P.col, A.col, *(own.col for own in self._parts)])
-        starts = list(accumulate((len(own.row) for own in self._parts), initial=order + len(P.row) + len(A.row)))
-        has_pivot, first = np.zeros((2, order), bool)
+        has_pivot, first = np.zeros(order, bool), np.zeros(order, bool)
         for own in blocks:
             has_pivot[own.clique_variables] = True
-        _find_pivots(row[order:], col[order:], n, has_pivot, first)
-        self._values = np.zeros(len(row))
-        np.concatenate([P.value, A.value], out=self._values[order : starts[0]])
-        self._starts, self._lift, self._dense = np.array(starts), LEAST_LIFT, dense
+            if not dense:
+                own.list_cliques()
+
+        starts = list(accumulate([len(own.row) for own in parts], initial=listed))
+        row, col, self._values = np.empty(starts[-1], np.int64), np.empty(starts[-1], np.int64), np.zeros(starts[-1])
+        for own, start, stop in zip(parts, starts, starts[1:], strict=False):
+            row[start:stop], col[start:stop] = own.row, own.col
+        _list_data(P, A, n, row, col, self._values, has_pivot, first)
+        self._parts, self._starts, self._lift, self._dense = parts, np.array(starts), LEAST_LIFT, dense
+        self._order, self._variables, self._kept_cones = order, n, model.kept_cones
 
         if dense:
-            self._factoriser, position = DenseLDL(signs), diagonal
-            self._places = np.minimum(row, col) * order + np.maximum(row, col)
-            self._columns = np.empty(order * order)
+            self._factoriser, position = DenseLDL(signs), np.arange(order)
+            self._places, self._columns = np.minimum(row, col) * order + np.maximum(row, col), np.empty(order * order)
             self._factoriser.attach(self._columns.reshape(order, order).T)
             self.flops, self.entries = order**3 / 3, order * order / 2
         else:
@@ -92,15 +87,16 @@ class ReducedMatrix(Structure):
             sparse.attach(self._values)
             position, self.flops, self.entries = sparse.position, sparse.flops, sparse.entries
         _find_supported(row, col, position, has_pivot, supported := has_pivot.copy())
-        self._diagonal = signs * np.where(supported, strategy.regularisation, strategy.free_regularisation)
-        self._variables, self._kept_cones = n, model.kept_cones
+        diagonal = signs * np.where(supported, strategy.regularisation, strategy.free_regularisation)
+        self._diagonal = diagonal[: n + model.kept]
         if order > n + model.kept:
-            self._diagonal, self._padded = self._diagonal[: n + model.kept], np.empty(order)
+            self._padded = np.empty(order)
 
     def renew(self, model: Model) -> None:
         """After `Model.renew`."""
-        self._values[self._order : self._order + len(self._lower_P)] = model.P_entries.value[self._lower_P]
-        self._lift = LEAST_LIFT
+        P = model.P_entries
+        lower = P.value[P.row >= P.col]
+        self._values[self._order : self._order + len(lower)], self._lift = lower, LEAST_LIFT
         for own in self._parts:
             own.lift = 0.0
 
@@ -154,8 +150,8 @@ class ReducedMatrix(Structure):
 def _parts(model: Model) -> tuple[tuple[MatrixPart, ...], Floats]:
     """One part for each cone, and the sign of each of the matrix's pivots."""
     n, parts = model.n, list[MatrixPart]()
-    signs = np.ones(n + model.kept)
-    signs[n:] = -1
+    signs = np.empty(n + model.kept)
+    signs[:n], signs[n:] = 1.0, -1.0
     for index, cone in enumerate(model.cones):
         if index < model.kept_cones:
             parts.append(cone.kept_part(n + cone.rows.start, len(signs)))
@@ -169,9 +165,23 @@ def _parts(model: Model) -> tuple[tuple[MatrixPart, ...], Floats]:
 
 
 @kernel
-def _find_pivots(row: Ints, col: Ints, variables: int, has_pivot: Mask, first: Mask) -> None:
-    """`first` marks the variables with a pivot and no tie to another: taking them first gives the normal equations."""
-    for p in range(len(row)):
+def _list_data(
+    P: Triplets, A: Triplets, variables: int, row: Ints, col: Ints, values: Floats, has_pivot: Mask, first: Mask
+) -> None:
+    """List the diagonal, P's lower triangle and the kept rows, before the parts' entries; and see who has a pivot.
+
+    `first` marks the variables with a pivot and no tie to another: taking them first gives the normal equations.
+    """
+    count = order = len(first)
+    for i in range(order):
+        row[i] = col[i] = i
+    for p in range(len(P.row)):
+        if P.row[p] >= P.col[p]:
+            row[count], col[count], values[count] = P.row[p], P.col[p], P.value[p]
+            count += 1
+    for p in range(len(A.row)):
+        row[count + p], col[count + p], values[count + p] = variables + A.row[p], A.col[p], A.value[p]
+    for p in range(order, len(row)):
         if row[p] == col[p]:
             has_pivot[row[p]] = True
     for j in range(variables):
