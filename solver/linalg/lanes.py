@@ -19,7 +19,6 @@ from conewright.solver.linalg.kernel_cache import note_source
 LANES = 16  # enough independent sums to hide an addition's latency
 Lanes: TypeAlias = Any
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _ALIGNMENT = 8  # bytes: the numbers may start anywhere in an array
 _CACHE_LINE = 64  # bytes: but a vector that straddles two lines takes two loads
 
@@ -40,35 +39,52 @@ def inlined(function: Function) -> Function:
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__("lanes")
+    def __init__(self, count: int) -> None:
+        self.vector = ir.VectorType(ir.DoubleType(), count)
+        super().__init__(f"lanes{count}")
 
 
-_LANES = _LanesType()
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
 
-def _repeated(typing_context: Any, number: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-    return _LANES(types.float64), generate
+def _spread(builder: Any, number: Any, count: int) -> Any:
+    first = builder.insert_element(ir.VectorType(number.type, count)(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), count)(None))
 
 
-def _read(typing_context: Any, pointer: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(builder.bitcast(arguments[0], _VECTOR.as_pointer()), align=_ALIGNMENT)
+def repeater(count: int) -> Callable[[float], Lanes]:
+    """A function that puts one number in each of so many lanes."""
 
-    return _LANES(pointer), generate
+    def _repeated(typing_context: Any, number: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return _spread(builder, arguments[0], count)
+
+        return _LanesType(count)(types.float64), generate
+
+    function: Callable[[float], Lanes] = intrinsic(_repeated)
+    return function
+
+
+def reader(count: int) -> Callable[[Pointer], Lanes]:
+    """A function that reads so many numbers."""
+
+    def _read(typing_context: Any, pointer: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            address = builder.bitcast(arguments[0], signature.return_type.vector.as_pointer())
+            return builder.load(address, align=_ALIGNMENT)
+
+        return _LanesType(count)(pointer), generate
+
+    function: Callable[[Pointer], Lanes] = intrinsic(_read)
+    return function
 
 
 def _write(typing_context: Any, pointer: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[1], builder.bitcast(arguments[0], _VECTOR.as_pointer()), align=_ALIGNMENT)
+        builder.store(arguments[1], builder.bitcast(arguments[0], lanes.vector.as_pointer()), align=_ALIGNMENT)
         return context.get_dummy_value()
 
-    return types.none(pointer, _LANES), generate
+    return types.none(pointer, lanes), generate
 
 
 def _add_product(typing_context: Any, total: Any, left: Any, right: Any) -> Any:
@@ -76,11 +92,33 @@ def _add_product(typing_context: Any, total: Any, left: Any, right: Any) -> Any:
         product = builder.fmul(arguments[1], arguments[2], flags=["contract"])
         return builder.fadd(arguments[0], product, flags=["contract"])
 
-    return _LANES(_LANES, _LANES, _LANES), generate
+    return total(total, total, total), generate
 
 
-repeated: Callable[[float], Lanes] = intrinsic(_repeated)  # one number in every lane
-read: Callable[[Pointer], Lanes] = intrinsic(_read)
+def _sum_of(typing_context: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (sums,) = arguments
+        while half := sums.type.count // 2:
+            picks = (ir.VectorType(ir.IntType(32), half)(list(range(first, first + half))) for first in (0, half))
+            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, pick) for pick in picks))
+        return builder.extract_element(sums, ir.IntType(32)(0))
+
+    return types.float64(lanes), generate
+
+
+def _after(typing_context: Any, lanes: Any, lane: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        count = lanes.vector.count
+        numbers = ir.VectorType(ir.IntType(64), count)(list(range(count)))
+        kept = builder.icmp_signed(">", numbers, _spread(builder, arguments[1], count))
+        return builder.select(kept, arguments[0], lanes.vector(None))
+
+    return lanes(lanes, types.int64), generate
+
+
+repeated, read = repeater(LANES), reader(LANES)
 write: Callable[[Pointer, Lanes], None] = intrinsic(_write)
 add_product: Callable[[Lanes, Lanes, Lanes], Lanes] = intrinsic(_add_product)  # total + left·right, lane by lane
-note_source(_read)
+sum_of: Callable[[Lanes], float] = intrinsic(_sum_of)
+after: Callable[[Lanes, int], Lanes] = intrinsic(_after)  # with zeros up to the given lane, and in it
+note_source(_write)

@@ -1,21 +1,27 @@
-"""LDL' of one tall dense panel, without pivoting: the step that the sparse and the dense factorisation share."""
+"""LDL' of one tall dense panel, without pivoting: the step that the sparse and the dense factorisation share.
+
+A panel is stored by columns, each padded with zeros to whole blocks. Its factor has zeros on the diagonal, and above it
+within the diagonal's block; the blocks above that one are not used.
+"""
 
 from typing import NamedTuple
 
-from conewright.solver.linalg.compiled import (
-    LOWER,
-    PLAIN,
-    RIGHT,
-    TRANSPOSED,
-    UNIT,
-    Pointer,
-    at,
-    dgemm,
-    dtrsm,
-    subroutine,
+from conewright.solver.linalg.compiled import PLAIN, TRANSPOSED, Pointer, at, dgemm, subroutine
+from conewright.solver.linalg.lanes import add_product, after, inlined, write
+from conewright.solver.linalg.strips import (
+    BLOCK,
+    STRIP,
+    blocks_at,
+    combined,
+    factors_at,
+    pivots_of,
+    read_block,
+    repeated_block,
+    strip_of,
+    top_of_block,
 )
 
-STRIP = 16  # columns that are factored by scalar loops, between matrix products
+BAND = 48  # columns that are factored by strips, between calls to BLAS
 
 
 class PivotRule(NamedTuple):
@@ -67,54 +73,60 @@ def subtract_product(
 @subroutine
 def factor_panel(
     panel: Pointer,
-    height: int,
-    width: int,
     ld: int,
+    width: int,
     signs: Pointer,
     magnitude: Pointer,
     D: Pointer,
+    taken: Pointer,
     scratch: Pointer,
-    noise: float,
-    repair: float,
-    signed: bool,
-    lift: float,
+    rule: tuple[float, float, bool, float],
 ) -> int:
-    """Overwrite the panel with its unit lower factor, fill D, and return the number of pivots repaired."""
-    repaired = 0
-    top = width if width > STRIP else height  # below a wide panel's square, a triangular solve is quicker
+    """Overwrite the panel with its factor, fill D, and return the number of pivots repaired.
+
+    taken[i] becomes Σk |Dk|·L[i, k]²: the size of what these columns take from row i's diagonal entry.
+    """
+    repaired, zeros = 0, repeated_block(0.0)
+    for i in range(ld):
+        taken[i] = 0.0
     for first in range(0, width, STRIP):
-        stop = min(first + STRIP, width)
-        if first > 0:
+        band = first - first % BAND
+        if first > band:
+            _update_strip(panel, ld, width, band, first, D, scratch)
+        elif first > 0:
             corner = at(panel, first * ld + first)
-            subtract_product(top - first, stop - first, first, at(panel, first), ld, D, scratch, 1.0, corner, ld)
-        for j in range(first, stop):
-            column = at(panel, j * ld + j)
-            for k in range(first, j):
-                earlier = at(panel, k * ld + j)
-                factor = earlier[0] * D[k]
-                for i in range(top - j):
-                    column[i] -= factor * earlier[i]
-            pivot, lost = sound_pivot(column[0], signs[j], magnitude[j], (noise, repair, signed, lift))
+            subtract_product(
+                ld - first, min(BAND, width - first), first, at(panel, first), ld, D, scratch, 1.0, corner, ld
+            )
+        strip = strip_of(panel, ld, first, width)
+        for j in range(first, min(first + STRIP, width)):
+            column, factors = at(panel, j * ld), factors_at(strip, j, pivots_of(D, first, j))
+            pivot = column[j] + factors[0] * strip[0][j] + factors[1] * strip[1][j] + factors[2] * strip[2][j]
+            D[j], lost = sound_pivot(pivot, signs[j], magnitude[j] + taken[j], rule)
             repaired += lost
-            D[j] = pivot
-            size, reciprocal, below = abs(pivot), 1.0 / pivot, at(magnitude, j)
-            for i in range(1, top - j):
-                column[i] *= reciprocal
-            for i in range(1, width - j):
-                below[i] += size * column[i] * column[i]
-    if top < height:
-        dtrsm((RIGHT, LOWER, TRANSPOSED, UNIT, height - top, width, 1.0, panel, ld, at(panel, top), ld))
-        for j in range(width):
-            column, reciprocal = at(panel, j * ld + top), 1.0 / D[j]
-            for i in range(height - top):
-                column[i] *= reciprocal
+            reciprocal, size = repeated_block(1.0 / D[j]), repeated_block(abs(D[j]))
+            for i in range(top_of_block(j), ld, BLOCK):
+                entries = after(combined(read_block(at(column, i)), blocks_at(strip, i), factors), j - i)
+                entries = add_product(zeros, entries, reciprocal)
+                write(at(column, i), entries)
+                write(at(taken, i), add_product(read_block(at(taken, i)), add_product(zeros, size, entries), entries))
     return repaired
 
 
-@subroutine
-def row_magnitudes(block: Pointer, rows: int, width: int, ld: int, D: Pointer, total: Pointer) -> None:
-    """total[i] += Σk |Dk|·block[i, k]²: the size of what these columns take from each later diagonal entry."""
-    for k in range(width):
-        column, size = at(block, k * ld), abs(D[k])
-        for i in range(rows):
-            total[i] += size * column[i] * column[i]
+@inlined
+def _update_strip(panel: Pointer, ld: int, width: int, band: int, first: int, D: Pointer, factors: Pointer) -> None:
+    """Take from the strip that starts at `first` what the columns since `band` owe it."""
+    strip, last = strip_of(panel, ld, first, width), width - 1
+    for k in range(band, first):
+        for j in range(STRIP):
+            factors[STRIP * k + j] = -D[k] * panel[k * ld + min(first + j, last)]
+    for i in range(top_of_block(first), ld, BLOCK):
+        a, b, c, d = blocks_at(strip, i)
+        for k in range(band, first):
+            block, factor = read_block(at(panel, k * ld + i)), at(factors, STRIP * k)
+            a, b = add_product(a, block, repeated_block(factor[0])), add_product(b, block, repeated_block(factor[1]))
+            c, d = add_product(c, block, repeated_block(factor[2])), add_product(d, block, repeated_block(factor[3]))
+        write(at(strip[0], i), a)
+        write(at(strip[1], i), b)
+        write(at(strip[2], i), c)
+        write(at(strip[3], i), d)

@@ -4,23 +4,18 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from conewright.solver.arrays import Floats, Ints, Mask, ShortInts, Sparse, offsets
-from conewright.solver.linalg.compiled import PLAIN, TRANSPOSED, Pointer, at, dgemv, subroutine
+from conewright.solver.linalg.amalgamation import WIDEST, partition
+from conewright.solver.linalg.compiled import at
 from conewright.solver.linalg.factoriser import Factoriser
 from conewright.solver.linalg.graph import graph_of
 from conewright.solver.linalg.ordering import choose_order
-from conewright.solver.linalg.panel import PivotRule, factor_panel, row_magnitudes, subtract_product
+from conewright.solver.linalg.panel import PivotRule, factor_panel
+from conewright.solver.linalg.panel_update import update_panel
+from conewright.solver.linalg.strips import BLOCK, STRIP, first_line, padded
 from conewright.solver.linalg.structures import method
-from conewright.solver.linalg.supernodes import WIDEST, Supernodes, find_supernodes, locate_entries
-from conewright.solver.linalg.thin_columns import (
-    backward_thin,
-    factor_thin,
-    forward_thin,
-    thin_columns_first,
-    update_places,
-)
-
-SMALL_PRODUCT = 300  # multiplications below which a call to BLAS costs more than a scalar loop
-SMALL_PANEL = 1000
+from conewright.solver.linalg.substitution import backward_panel, forward_panel
+from conewright.solver.linalg.supernodes import Supernodes, find_supernodes
+from conewright.solver.linalg.thin_columns import backward_thin, factor_thin, forward_thin, update_places
 
 
 class SparseLDL(Factoriser):
@@ -31,6 +26,7 @@ class SparseLDL(Factoriser):
 
     _nodes: Supernodes
     _thin: int
+    _tallest: int
     _updates: ShortInts
     _places: Ints
     _order: Ints
@@ -53,20 +49,19 @@ class SparseLDL(Factoriser):
         return factoriser
 
     def _analyse(self, row: Ints, col: Ints, signs: Floats, first: Mask | None) -> None:
-        graph = graph_of(len(signs), row, col)
-        tree, self._thin = thin_columns_first(choose_order(graph, first))
-        self._nodes = nodes = find_supernodes(graph, tree, self._thin)
-        self._updates = update_places(nodes, self._thin)
-        self._places = locate_entries(nodes, tree.position, row, col)
-        self._order, self.position = tree.order, tree.position
-        self._signs = np.asarray(signs, np.float64)[tree.order]
-        tallest = int(tree.counts.max(initial=0)) + WIDEST
-        self._scratch_size = (tallest + WIDEST) * min(WIDEST, graph.size) + tallest
-        self._D, self._work = np.empty(graph.size), np.empty(graph.size + tallest)
-        self._links = np.empty(5 * graph.size, np.int64)
+        size, tree = len(signs), choose_order(graph_of(len(signs), row, col), first)
+        parts = partition(tree)
+        nodes, self._places, tallest = find_supernodes(parts, row, col)
+        self._nodes, self._thin, self._tallest = nodes, parts.thin, tallest
+        self._updates = update_places(nodes, parts.thin, parts.pairs)
+        self._order, self.position = parts.order, parts.position
+        self._signs = np.asarray(signs, np.float64)[parts.order]
+        self._D, self._work, self._links = np.empty(size), np.empty(size), np.empty(4 * size + 2 * tallest, np.int64)
+        self._stored = int(nodes.panel_starts[-1])
+        self._scratch_size = (STRIP + 1) * tallest + (tallest + 2 * WIDEST) * min(WIDEST, size)
         self.flops = tree.flops
-        self.entries = float(nodes.panel_starts[-1] + len(nodes.rows) + len(row) + self._scratch_size)
-        self.bytes = 8.0 * self.entries + self._updates.nbytes
+        self.entries = float(self._stored + len(nodes.rows) + len(row) + self._scratch_size)
+        self.bytes = 8.0 * self.entries - nodes.rows.nbytes + self._updates.nbytes
 
     @property
     def pivots(self) -> Floats:
@@ -77,180 +72,121 @@ class SparseLDL(Factoriser):
         if len(values) != len(self._places):
             raise ValueError("there must be one value for each entry of the pattern")
         if not self._attached:  # not before now, so that the caller can look at `bytes` and refuse
-            self._panels, self._scratch = np.empty(self._nodes.panel_starts[-1]), np.empty(self._scratch_size)
+            self._panels, self._scratch = np.empty(self._stored + BLOCK), np.empty(self._scratch_size + BLOCK)
         self._values, self._attached = np.ascontiguousarray(values, np.float64), True
 
     def root(self) -> Sparse:
         """R with R'R equal to the matrix last factored, which must be positive definite."""
-        _, row_starts, rows, _, owner = self._nodes
+        columns, row_starts, rows, panel_starts, owner = self._nodes
         heights = np.diff(row_starts)[owner]
         column = np.repeat(np.arange(len(owner)), heights)
-        row = rows[np.arange(len(column)) + np.repeat(row_starts[owner] - offsets(heights)[:-1], heights)]
-        values = np.where(row == column, 1.0, self._panels) * np.sqrt(self._D)[column]
+        node, down = owner[column], np.arange(len(column)) - offsets(heights)[column]
+        row = rows[row_starts[node] + down]
+        places = panel_starts[node] + (column - columns[node]) * (heights + -heights % BLOCK)[column] + down
+        values = (
+            np.where(row == column, 1.0, self._panels[first_line(self._panels) + places]) * np.sqrt(self._D)[column]
+        )
         stored = (row >= column) & (values != 0)
         return coo_array((values[stored], (column[stored], self._order[row[stored]])), (len(owner),) * 2)
 
     @method
     def refactor(self, rule: PivotRule) -> int:
-        columns, row_starts, rows, panel_starts, owner = self._nodes
-        thin, updates, places, values, panels = self._thin, self._updates, self._places, self._values, self._panels
-        signs, D, magnitude, scratch, links = self._signs, self._D, self._work, self._scratch, self._links
-        noise, repair, signed, lift = rule
-        n, count, work = len(D), len(columns) - 1, at(scratch, 0)
-        # Each finished supernode waits in the list of the next supernode that it updates, and remembers its row.
-        waiting, following, cursor = at(links, 0), at(links, n), at(links, 2 * n)
-        local, relative = at(links, 3 * n), at(links, 4 * n)
-        entry, diagonal = at(panels, 0), at(panel_starts, 0)
-        for p in range(len(panels)):
-            entry[p] = 0.0
-        for p in range(len(values)):
-            entry[places[p]] += values[p]
-        for j in range(thin):
-            magnitude[j] = abs(entry[diagonal[j]])
-        for node in range(thin, count):
-            waiting[node] = -1
-            height = row_starts[node + 1] - row_starts[node]
-            for k in range(columns[node + 1] - columns[node]):
-                magnitude[columns[node] + k] = abs(panels[panel_starts[node] + k * height + k])
-        plain_rule, sizes = (noise, repair, signed, lift), at(magnitude, 0)
-        repaired = factor_thin(
-            thin, diagonal, at(rows, 0), at(updates, 0), entry, at(signs, 0), sizes, at(D, 0), plain_rule
+        nodes, thin, tallest, n = self._nodes, self._thin, self._tallest, len(self._D)
+        columns, row_starts, rows = at(nodes.columns, 0), at(nodes.row_starts, 0), at(nodes.rows, 0)
+        panels, panel_starts, owner = (
+            at(self._panels, first_line(self._panels)),
+            at(nodes.panel_starts, 0),
+            at(nodes.owner, 0),
         )
+        signs, D, magnitude, count = at(self._signs, 0), at(self._D, 0), at(self._work, 0), len(nodes.columns) - 1
+        zeros, links = at(self._scratch, first_line(self._scratch)), at(self._links, 0)
+        taken, scratch = at(zeros, STRIP * tallest), at(zeros, (STRIP + 1) * tallest)
+        # Each finished supernode waits in the list of the next supernode that it updates, and remembers its row.
+        waiting, following, cursor = links, at(links, n), at(links, 2 * n)
+        local, relative, ends = at(links, 3 * n), at(links, 4 * n), at(links, 4 * n + tallest)
+        places, values = at(self._places, 0), at(self._values, 0)
+        for p in range(panel_starts[count]):
+            panels[p] = 0.0
+        for i in range(STRIP * tallest):
+            zeros[i] = 0.0
+        for p in range(len(self._values)):
+            panels[places[p]] += values[p]
+        for j in range(thin):
+            magnitude[j] = abs(panels[panel_starts[j]])
+        for node in range(thin, count):
+            waiting[node], ld = -1, padded(row_starts[node + 1] - row_starts[node])
+            for k in range(columns[node + 1] - columns[node]):
+                magnitude[columns[node] + k] = abs(panels[panel_starts[node] + k * ld + k])
+        plain_rule = rule.noise, rule.repair, rule.signed, rule.lift
+        repaired = factor_thin(thin, row_starts, rows, at(self._updates, 0), panels, signs, magnitude, D, plain_rule)
         for node in range(thin, count):
             first, stop, own_rows = columns[node], columns[node + 1], at(rows, row_starts[node])
             width, height, panel = stop - first, row_starts[node + 1] - row_starts[node], at(panels, panel_starts[node])
-            source = waiting[node]
-            if source >= 0:
-                for i in range(height):
-                    local[own_rows[i]] = i
+            source, ld = waiting[node], padded(height)
+            for i in range(height if source >= 0 else 0):
+                local[own_rows[i]] = i
             while source >= 0:
-                ld, skipped, source_rows = (
-                    row_starts[source + 1] - row_starts[source],
-                    cursor[source],
-                    at(rows, row_starts[source] + cursor[source]),
-                )
-                remaining, inside = ld - skipped, 0
+                source_height, skipped = row_starts[source + 1] - row_starts[source], cursor[source]
+                source_rows, remaining, inside = at(rows, row_starts[source] + skipped), source_height - skipped, 0
                 for i in range(remaining):
                     relative[i] = local[source_rows[i]]
                     inside += source_rows[i] < stop
                 depth, L = columns[source + 1] - columns[source], at(panels, panel_starts[source] + skipped)
-                _update(remaining, inside, depth, L, ld, at(D, columns[source]), relative, panel, height, work)
+                pivots, source_ld = at(D, columns[source]), padded(source_height)
+                update_panel(remaining, inside, depth, L, source_ld, pivots, relative, panel, ld, zeros, scratch, ends)
                 after = following[source]
                 if inside < remaining:
                     target = owner[source_rows[inside]]
                     cursor[source], following[source], waiting[target] = skipped + inside, waiting[target], source
                 source = after
-            pivots, below = at(D, first), height - width
-            repaired += factor_panel(
-                panel,
-                height,
-                width,
-                height,
-                at(signs, first),
-                at(magnitude, first),
-                pivots,
-                work,
-                noise,
-                repair,
-                signed,
-                lift,
-            )
-            if below > 0:
-                for i in range(below):
-                    work[i] = 0.0
-                row_magnitudes(at(panel, width), below, width, height, pivots, work)
-                for i in range(below):
-                    magnitude[own_rows[width + i]] += work[i]
+            own_signs, sizes = at(signs, first), at(magnitude, first)
+            repaired += factor_panel(panel, ld, width, own_signs, sizes, at(D, first), taken, scratch, plain_rule)
+            if height > width:
+                for i in range(width, height):
+                    magnitude[own_rows[i]] += taken[i]
                 target = owner[own_rows[width]]
                 cursor[node], following[node], waiting[target] = width, waiting[target], node
         return repaired
 
     @method
     def solve_in_place(self, b: Floats) -> None:
-        columns, row_starts, rows, panel_starts, _ = self._nodes
-        thin, panels, D, order, work = self._thin, self._panels, self._D, self._order, self._work
-        n, count = len(D), len(columns) - 1
-        x, packed, given = at(work, 0), at(work, n), at(b, 0)
+        nodes, thin, n = self._nodes, self._thin, len(self._D)
+        columns, row_starts, rows = at(nodes.columns, 0), at(nodes.row_starts, 0), at(nodes.rows, 0)
+        panels, panel_starts, count = (
+            at(self._panels, first_line(self._panels)),
+            at(nodes.panel_starts, 0),
+            len(nodes.columns) - 1,
+        )
+        D, order, given = at(self._D, 0), at(self._order, 0), at(b, 0)
+        x, packed = at(self._work, 0), at(self._scratch, first_line(self._scratch))
         for i in range(n):
             x[i] = given[order[i]]
-        forward_thin(thin, at(row_starts, 0), at(rows, 0), at(panels, 0), x)
+        forward_thin(thin, row_starts, rows, panels, x)
         for node in range(thin, count):  # L y = b
-            own, panel, own_rows = at(x, columns[node]), at(panels, panel_starts[node]), at(rows, row_starts[node])
-            width, height = columns[node + 1] - columns[node], row_starts[node + 1] - row_starts[node]
-            if width <= 2 or height <= 12:
-                for k in range(width):
-                    column, value = at(panel, k * height), own[k]
-                    for i in range(k + 1, height):
-                        x[own_rows[i]] -= column[i] * value
+            first, panel, own_rows = columns[node], at(panels, panel_starts[node]), at(rows, row_starts[node])
+            width, height = columns[node + 1] - first, row_starts[node + 1] - row_starts[node]
+            if width == 1:
+                value = x[first]
+                for i in range(1, height):
+                    x[own_rows[i]] -= panel[i] * value
                 continue
-            for i in range(height):
-                packed[i] = x[own_rows[i]]
-            top = width if width * (height - width) > SMALL_PANEL else height
-            for k in range(width):
-                column, target, value = at(panel, k * height + k + 1), at(packed, k + 1), packed[k]
-                for i in range(top - k - 1):
-                    target[i] -= column[i] * value
-            if top < height:
-                dgemv((PLAIN, height - top, width, -1.0, at(panel, top), height, packed, 1, 1.0, at(packed, top), 1))
-            for i in range(height):
-                x[own_rows[i]] = packed[i]
-        for i in range(n):
-            x[i] /= D[i]
+            forward_panel(panel, padded(height), width, at(x, first), packed)
+            for i in range(width, height):
+                x[own_rows[i]] -= packed[i]
         for node in range(count - 1, thin - 1, -1):  # L'x = y / D
-            own, panel, own_rows = at(x, columns[node]), at(panels, panel_starts[node]), at(rows, row_starts[node])
-            width, height = columns[node + 1] - columns[node], row_starts[node + 1] - row_starts[node]
-            if width <= 2 or height <= 12:
-                for k in range(width - 1, -1, -1):
-                    column, value = at(panel, k * height), own[k]
-                    for i in range(k + 1, height):
-                        value -= column[i] * x[own_rows[i]]
-                    own[k] = value
+            first, panel, own_rows = columns[node], at(panels, panel_starts[node]), at(rows, row_starts[node])
+            width, height = columns[node + 1] - first, row_starts[node + 1] - row_starts[node]
+            if width == 1:
+                value = x[first] / D[first]
+                for i in range(1, height):
+                    value -= panel[i] * x[own_rows[i]]
+                x[first] = value
                 continue
-            for i in range(height):
+            for i in range(padded(height)):
+                packed[i] = 0.0
+            for i in range(width, height):
                 packed[i] = x[own_rows[i]]
-            top = width if width * (height - width) > SMALL_PANEL else height
-            if top < height:
-                dgemv(
-                    (TRANSPOSED, height - top, width, -1.0, at(panel, top), height, at(packed, top), 1, 1.0, packed, 1)
-                )
-            for k in range(width - 1, -1, -1):
-                column, source, value = at(panel, k * height + k + 1), at(packed, k + 1), packed[k]
-                for i in range(top - k - 1):
-                    value -= column[i] * source[i]
-                own[k] = packed[k] = value
-        backward_thin(thin, at(row_starts, 0), at(rows, 0), at(panels, 0), x)
+            backward_panel(panel, padded(height), width, at(x, first), at(D, first), packed)
+        backward_thin(thin, row_starts, rows, panels, D, x)
         for i in range(n):
             given[order[i]] = x[i]
-
-
-@subroutine
-def _update(
-    rows: int,
-    cols: int,
-    depth: int,
-    L: Pointer,
-    ld: int,
-    D: Pointer,
-    relative: Pointer,
-    panel: Pointer,
-    height: int,
-    work: Pointer,
-) -> None:
-    """panel[relative, relative] -= L[:rows] D L[:cols]', on and below the diagonal."""
-    if depth == 1 or rows * cols * depth < SMALL_PRODUCT:
-        for j in range(cols):
-            column = at(panel, relative[j] * height)
-            for k in range(depth):
-                source = at(L, k * ld)
-                factor = source[j] * D[k]
-                for i in range(j, rows):
-                    column[relative[i]] -= factor * source[i]
-        return
-    in_place = relative[rows - 1] - relative[0] == rows - 1
-    product = at(panel, relative[0] * (height + 1)) if in_place else at(work, cols * depth)
-    subtract_product(rows, cols, depth, L, ld, D, work, 1.0 if in_place else 0.0, product, height if in_place else rows)
-    if not in_place:
-        for j in range(cols):
-            column, source = at(panel, relative[j] * height), at(product, j * rows)
-            for i in range(j, rows):
-                column[relative[i]] += source[i]

@@ -4,127 +4,106 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conewright.solver.arrays import NO_INTS, Ints, offsets
-from conewright.solver.linalg.compiled import kernel
-from conewright.solver.linalg.elimination_tree import EliminationTree
-from conewright.solver.linalg.graph import Graph
-
-WIDEST = 192
-LONG_COLUMN, MOST_SIBLINGS, SIBLING_DENSITY = 24, 48, 0.25
+from conewright.solver.arrays import Ints, ShortInts
+from conewright.solver.linalg.amalgamation import Partition
+from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
+from conewright.solver.linalg.strips import padded
 
 
 class Supernodes(NamedTuple):
     columns: Ints  # supernode s holds the columns from columns[s] to columns[s + 1]
     row_starts: Ints
-    rows: Ints  # its own columns first, all ascending
-    panel_starts: Ints  # panels are column-major, and their strict upper triangles are not used
+    rows: ShortInts  # its own columns first, all ascending
+    panel_starts: Ints  # a thin column's panel is not padded
     owner: Ints  # the supernode of each column
 
 
-def find_supernodes(graph: Graph, tree: EliminationTree, single: int = 0) -> Supernodes:
-    """The first `single` columns stay alone."""
-    columns, owner = np.arange(graph.size + 1), np.arange(graph.size)
-    heights = tree.counts.copy()
-    count, known = _partition(tree.parent, tree.counts, single, columns, owner, heights)
-    columns, heights = columns[: count + 1], heights[:count]
-
-    def list_rows(ends: Ints, rows: Ints) -> Ints:
-        _list_rows(*graph, tree.order, tree.position, tree.parent, columns, owner, ends, rows, np.full(count, -1))
-        return ends
-
-    if not known:
-        heights = list_rows(np.zeros(count, np.int64), NO_INTS)
-    row_starts = offsets(heights)
-    list_rows(row_starts.copy(), rows := np.empty(row_starts[-1], np.int64))
-    return Supernodes(columns, row_starts, rows, offsets((columns[1:] - columns[:-1]) * heights), owner)
-
-
-def locate_entries(nodes: Supernodes, position: Ints, row: Ints, col: Ints) -> Ints:
-    """Where each entry of the matrix lies among the panels."""
-    places = np.empty(len(row), np.int64)
-    _locate(*nodes, position, row, col, places)
-    return places
+def find_supernodes(parts: Partition, row: Ints, col: Ints) -> tuple[Supernodes, Ints, int]:
+    """Also where each entry of the matrix lies among the panels, and the height of the tallest panel."""
+    rows, panel_starts = np.empty(parts.row_starts[-1], np.int32), np.empty(len(parts.columns), np.int64)
+    nodes, places = (
+        Supernodes(parts.columns, parts.row_starts, rows, panel_starts, parts.owner),
+        np.empty(len(row), np.int64),
+    )
+    work, by_row = np.zeros((3, len(parts.owner) + 2), np.int64), np.empty(len(row), np.int64)
+    tallest = _lay_out(*nodes, parts.above, parts.thin, parts.position, row, col, places, by_row, work)
+    return nodes, places, tallest
 
 
 @kernel
-def _partition(parent: Ints, counts: Ints, single: int, columns: Ints, owner: Ints, heights: Ints) -> tuple[int, bool]:
-    """Take runs of columns with equal rows, join a run to the next if that stores few zeros, and cut wide ones.
-
-    Returns the number of supernodes, and whether their `heights` hold. They do where each is a path in the tree.
-    """
-    size, entries, paths = len(parent), 0, True
-    found = first = end = single
-    while first < size:
-        stop, more = end, 0
-        while stop < size and (stop == end or (parent[stop - 1] == stop and counts[stop - 1] == counts[stop] + 1)):
-            more += counts[stop]
-            stop += 1
-        width, above = stop - first, parent[stop - 1]
-        if parent[end - 1] == end:
-            stored = width * (width - 1) // 2 + width * counts[stop - 1]
-            tolerated = 0.3 if width <= 16 else 0.1 if width <= 48 else 0.05
-            joins = width <= WIDEST and stored - entries - more <= tolerated * stored
-        else:  # siblings, such as the columns of a dense matrix, whose rows are among their parent's
-            joins = above >= 0 and parent[end - 1] == above and counts[above] >= max(LONG_COLUMN, 2 * width)
-            joins = joins and width <= MOST_SIBLINGS and entries + more >= SIBLING_DENSITY * width * counts[above]
-        if end > first and (end == size or not joins):
-            pieces = (end - first + WIDEST - 1) // WIDEST
-            for piece in range(pieces):
-                found += 1
-                columns[found] = first + (end - first) * (piece + 1) // pieces
-                for j in range(columns[found - 1], columns[found]):
-                    owner[j] = found - 1
-                    paths &= j == columns[found] - 1 or parent[j] == j + 1
-                heights[found - 1] = columns[found] - columns[found - 1] - 1 + counts[columns[found] - 1]
-            first, entries = end, 0
-        end, entries = stop, entries + more
-    return found, paths
-
-
-@kernel
-def _list_rows(
-    starts: Ints,
-    neighbours: Ints,
-    order: Ints,
-    position: Ints,
-    parent: Ints,
-    columns: Ints,
-    owner: Ints,
-    ends: Ints,
-    rows: Ints,
-    seen: Ints,
-) -> None:
-    """Row i lies in every supernode on the paths from its entries up to its own. With no `rows`, they are counted."""
-    for i in range(len(order)):
-        for p in range(starts[order[i]] - 1, starts[order[i] + 1]):
-            j = position[neighbours[p]] if p >= starts[order[i]] else i
-            while 0 <= j <= i and seen[owner[j]] != i:
-                node = owner[j]
-                if len(rows):
-                    rows[ends[node]] = i
-                ends[node], seen[node] = ends[node] + 1, i
-                j = parent[columns[node + 1] - 1]
-
-
-@kernel
-def _locate(
+def _lay_out(
     columns: Ints,
     row_starts: Ints,
-    rows: Ints,
+    rows: ShortInts,
     panel_starts: Ints,
     owner: Ints,
+    above: Ints,
+    thin: int,
     position: Ints,
     row: Ints,
     col: Ints,
     places: Ints,
+    by_row: Ints,
+    work: Ints,
+) -> int:
+    size, count, entries = len(owner), len(columns) - 1, len(row)
+    starts, ends, seen = at(work, 0), at(work, size + 2), at(work, 2 * size + 4)
+    new, place, listed = at(position, 0), at(places, 0), at(by_row, 0)
+    for p in range(entries):
+        starts[max(new[row[p]], new[col[p]]) + 2] += 1
+    for i in range(size):
+        starts[i + 2] += starts[i + 1]
+    for p in range(entries):
+        i, j = max(new[row[p]], new[col[p]]), min(new[row[p]], new[col[p]])
+        listed[starts[i + 1]], place[p] = p, at(owner, j)[0]
+        starts[i + 1] += 1
+    for node in range(count):
+        ends[node], seen[node] = row_starts[node], -1
+    _list_rows(size, starts, listed, place, at(owner, 0), at(above, 0), at(rows, 0), ends, seen)
+
+    # Close the gaps between the lists. `origin` turns a place in a list, before that, into one in a column.
+    origin, filled, stored, tallest = starts, row_starts[thin], padded(row_starts[thin]), 0
+    for j in range(thin):
+        origin[j], panel_starts[j] = 0, row_starts[j]
+    for node in range(thin, count):
+        first, height = row_starts[node], ends[node] - row_starts[node]
+        row_starts[node], panel_starts[node], tallest = filled, stored, max(tallest, padded(height))
+        for i in range(height):
+            rows[filled + i] = rows[first + i]
+        filled += height
+        for j in range(columns[node], columns[node + 1]):
+            origin[j] = stored - first
+            stored += padded(height)
+    row_starts[count], panel_starts[count] = filled, stored
+    for p in range(entries):
+        place[p] += origin[min(new[row[p]], new[col[p]])]
+    return tallest
+
+
+@subroutine
+def _list_rows(
+    size: int,
+    starts: Pointer,
+    listed: Pointer,
+    place: Pointer,
+    owner: Pointer,
+    above: Pointer,
+    rows: Pointer,
+    ends: Pointer,
+    seen: Pointer,
 ) -> None:
-    for p in range(len(row)):
-        i, j = max(position[row[p]], position[col[p]]), min(position[row[p]], position[col[p]])
-        node = owner[j]
-        low, height = row_starts[node], row_starts[node + 1] - row_starts[node]
-        span = height
-        while span > 1:
-            half = span // 2
-            low += half * (rows[low + half] <= i)
-            span -= half
-        places[p] = panel_starts[node] + (j - columns[node]) * height + low - row_starts[node]
+    """Row i lies in every supernode on the paths from its entries up to its own.
+
+    An entry's `place` starts as its supernode, and becomes the place of its row in that supernode's list.
+    """
+    for i in range(size):
+        node = owner[i]
+        rows[ends[node]], seen[node] = i, i
+        ends[node] += 1
+        for k in range(starts[i], starts[i + 1]):
+            node = lowest = place[listed[k]]
+            while seen[node] != i:
+                rows[ends[node]], seen[node] = i, i
+                ends[node] += 1
+                node = above[node]
+            place[listed[k]] = ends[lowest] - 1

@@ -10,7 +10,7 @@ from conewright.solver.linalg.graph import graph_of
 from conewright.solver.linalg.minimum_degree import minimum_degree
 
 
-def factor_dense(matrix, signs, rule):
+def factor_dense(matrix, signs, rule, first=None):
     factoriser = DenseLDL(signs)
     return factoriser, factoriser.factor(np.asfortranarray(np.tril(matrix)), rule)
 
@@ -53,6 +53,41 @@ def test_solves_like_the_oracle(factor, positive, negative, density):
     assert repaired == 0
     assert np.array_equal(np.sign(factoriser.pivots), signs)
     np.testing.assert_allclose(factoriser.solve(rhs), np.linalg.solve(matrix, rhs), atol=1e-9)
+
+
+@pytest.mark.parametrize("order", [*range(1, 35), 47, 49, 95, 96, 97, 193, 197])
+def test_a_full_matrix_may_end_anywhere_in_a_strip_or_a_block(factor, order):
+    rng = np.random.default_rng(order)
+    signs, rhs = rng.choice([1.0, -1.0], order), rng.normal(size=order)
+    matrix = rng.normal(size=(order, order))
+    matrix += matrix.T + np.diag(4 * order * signs)
+    factoriser, repaired = factor(matrix, signs, PivotRule())
+    assert repaired == 0
+    np.testing.assert_allclose(matrix @ factoriser.solve(rhs), rhs, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_root_of_a_matrix_with_columns_of_many_lengths(seed):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(90, 200)) * (rng.random((90, 200)) < rng.random(200) ** (1 + seed))
+    matrix = np.block([[np.eye(200), A.T], [A, 1e4 * np.eye(90)]])
+    factoriser, repaired = factor_sparse(matrix, np.ones(290), PivotRule(), first=np.arange(290) < 200)
+    root, rhs = factoriser.root().toarray(), rng.normal(size=290)
+    assert repaired == 0
+    np.testing.assert_allclose(root.T @ root, matrix, atol=1e-9)
+    np.testing.assert_allclose(matrix @ factoriser.solve(rhs), rhs, atol=1e-10)
+
+
+@pytest.mark.parametrize("others", [1, 20])
+@pytest.mark.parametrize("pairs", [5, 15, 60, 125])
+def test_a_pivot_is_measured_against_all_the_terms_that_cancelled_in_it(factor, pairs, others):
+    """The last rows' diagonal entries are 0, and their pivots are Σ a² - Σ a²."""
+    A = np.tile(np.random.default_rng(pairs).normal(size=(others, pairs)), 2)
+    signs = np.repeat([1.0, -1.0, 1.0], [pairs, pairs, others])
+    matrix = np.block([[np.diag(signs[:-others]), A.T], [A, np.zeros((others, others))]])
+    factoriser, repaired = factor(matrix, signs, PivotRule(noise=1e-13, repair=1.0), matrix.diagonal() != 0)
+    assert repaired == others
+    np.testing.assert_allclose(factoriser.pivots[-others:], (A * A).sum(axis=1))
 
 
 def test_a_dependent_row_is_repaired_and_the_system_still_solved(factor):
