@@ -3,6 +3,8 @@ PORT ?= 8000
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# pip does this for all but an editable install. Where Python may not write bytecode, every start would make it anew.
+BYTECODE := $(BIN)/python -m compileall -q app client solver workers
 
 .PHONY: run test lint bench clean
 
@@ -28,10 +30,12 @@ $(BIN)/python:
 
 $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable .
+	$(BYTECODE)
 	@touch $@
 
 $(VENV)/.test: pyproject.toml client/pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[test]' --editable client
+	$(BYTECODE)
 	@touch $@
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from conewright.app.terminal import add_solve_command
+from conewright.workers.imports import BLAS_ENVIRONMENT, loading
 
 if TYPE_CHECKING:
     from conewright.app.settings import Settings
@@ -30,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if "run" not in parsed:
         parser.print_help()
         return 2
+    os.environ.update(BLAS_ENVIRONMENT | os.environ)
     return int(parsed.run(parsed))
 
 
@@ -71,8 +73,9 @@ class _PrintVersion(argparse.Action):
 
 def _run_role(arguments: argparse.Namespace) -> int:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the role has its own; process 1 has no default
-    from conewright.app.settings import StartError
-    from conewright.workers.logs import configure_logging
+    with loading():
+        from conewright.app.settings import StartError
+        from conewright.workers.logs import configure_logging
 
     try:
         settings = _load_settings(arguments)
@@ -95,11 +98,13 @@ def _run(arguments: argparse.Namespace, settings: "Settings") -> int:
         return serve(settings, has_a_place_for_records=arguments.data_dir is not None)
     url = settings.store_url()
     if arguments.role == "api":
-        from conewright.app.server import run_api
+        with loading():
+            from conewright.app.server import run_api
 
         return run_api(settings, arguments.listener, arguments.store_folder)
-    from conewright.workers.rq_worker import run_worker
-    from conewright.workers.store.attempts import AttemptStore
+    with loading():
+        from conewright.workers.rq_worker import run_worker
+        from conewright.workers.store.attempts import AttemptStore
 
     memory_limit = settings.store_limits().memory_limit
     return run_worker(

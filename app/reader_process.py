@@ -1,7 +1,6 @@
 """The process in which request bodies are parsed and checked, so that no input can stall or crash the API."""
 
 import dataclasses
-import gc
 import hashlib
 import logging
 import math
@@ -11,6 +10,7 @@ from typing import Any
 
 import orjson
 
+from conewright.workers.imports import defer_unused_modules, loading
 from conewright.workers.kernels import choose_cache
 from conewright.workers.logs import configure_logging
 from conewright.workers.processes import join_parent, release_memory
@@ -122,12 +122,12 @@ def main() -> None:
     channel, _ = join_parent()
     configure_logging("reader")
     choose_cache()  # the solver is imported only after this
-    with suppress(Exception):  # whatever is wrong shows again when a request needs it
+    with loading(), suppress(Exception):  # whatever is wrong shows again when a request needs it
+        defer_unused_modules()
         import conewright.workers.estimates  # noqa: F401
         from conewright.solver import methods
 
         methods.load("conic")
-    gc.freeze()
     with suppress(EOFError, ConnectionError):
         channel.send({"ready": True})
         while True:

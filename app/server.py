@@ -13,6 +13,7 @@ from conewright.app.listener import listen
 from conewright.app.protocol import Protocol
 from conewright.app.service import Service
 from conewright.app.settings import Settings
+from conewright.workers.imports import loading
 
 
 class _Server(uvicorn.Server):
@@ -44,7 +45,8 @@ def run_api(settings: Settings, descriptor: int | None, store_folder: Path | Non
     with suppress(ValueError, OSError):  # each open stream is a descriptor, and the usual allowance is 1,024
         wanted = max(soft, 2 * settings.max_streams + 4096)
         resource.setrlimit(resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard))
-    server = _Server(service)
+    with loading():
+        server = _Server(service)
     for number in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again once it has stopped
         signal.signal(number, server.handle_exit)
     server.run([listener])

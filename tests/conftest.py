@@ -1,6 +1,13 @@
+import os
+
+from conewright.workers.imports import BLAS_ENVIRONMENT, loading
+from conewright.workers.kernels import choose_cache, load_kernels
+
+os.environ.update(BLAS_ENVIRONMENT | os.environ)  # or idle threads would take the cores from the other tests
+
+
 def pytest_configure(config):
     """Compile the kernels once, before the test processes and their servers would each do so."""
     if not hasattr(config, "workerinput"):
-        from conewright.workers.kernels import choose_cache, load_kernels
-
-        load_kernels(choose_cache(), print)
+        with loading():
+            load_kernels(choose_cache(), print)

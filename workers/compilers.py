@@ -5,7 +5,6 @@ before compiling it. When it finds one locked it drops that step, does others, a
 """
 
 import fcntl
-import gc
 import os
 import subprocess
 import sys
@@ -16,13 +15,13 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from conewright.workers.capacity import find_pools, share
+from conewright.workers.imports import defer_unused_modules, loading
 from conewright.workers.kernels import WouldCompile, attempt
 from conewright.workers.processes import die_with, python_command
 
 MOST_PROCESSES = 4  # more would wait for each other, since every step begins with the same kernels
 PROCESS_BYTES = 600 << 20
 _PAUSE_SECONDS = 0.2
-_ALLOCATIONS_PER_COLLECTION = 500_000  # at Python's usual rate, collecting garbage takes a tenth of the time
 
 
 def compile_in_processes(cache: Path) -> None:
@@ -66,10 +65,11 @@ def _take(step: Callable[[], object], locks: Path) -> bool:
 def main() -> None:
     parent, locks = sys.argv[1:]
     die_with(int(parent))
-    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    from conewright.solver.warmup import method_steps, steps
+    with loading():
+        defer_unused_modules()
+        from conewright.solver.warmup import method_steps, steps
 
-    take_steps([*steps(), *method_steps()], Path(locks))
+        take_steps([*steps(), *method_steps()], Path(locks))
     os._exit(0)  # every kernel is on disk, and tidying up would take a second
 
 

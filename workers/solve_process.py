@@ -5,7 +5,6 @@ reads at its own pace: so reporting one costs a write and wakes nobody.
 """
 
 import dataclasses
-import gc
 import logging
 import math
 import os
@@ -20,6 +19,7 @@ from conewright.workers import records
 from conewright.workers.channel import Channel
 from conewright.workers.deadlines import STOP_SECONDS
 from conewright.workers.heap import Heap
+from conewright.workers.imports import defer_unused_modules, loading
 from conewright.workers.kernels import choose_cache, load_kernels
 from conewright.workers.logs import configure_logging
 from conewright.workers.processes import join_parent
@@ -117,16 +117,17 @@ def main() -> None:
     channel, (pipe,) = join_parent()
     configure_logging("solve")
     cache = choose_cache()  # the solver is imported only after this
-    try:
-        load_kernels(cache)
-    except Exception:
-        logger.exception("The solver could not be warmed, so kernels will be compiled when first needed")
-    import conewright.solver.formats
-    import conewright.workers.task  # noqa: F401
-    from conewright.solver import Resources
-    from conewright.solver.linalg.threads import blas_threads
+    with loading():
+        defer_unused_modules()
+        try:
+            load_kernels(cache)
+        except Exception:
+            logger.exception("The solver could not be warmed, so kernels will be compiled when first needed")
+        import conewright.solver.formats
+        import conewright.workers.task  # noqa: F401
+        from conewright.solver import Resources
+        from conewright.solver.linalg.threads import blas_threads
 
-    gc.freeze()  # later collections need not walk all that was imported
     heap = Heap()
     # BLAS rests on one thread, so that a small solve need not set it.
     with suppress(EOFError, ConnectionError), blas_threads(Resources(), flops=0):

@@ -9,14 +9,13 @@ from typing import Any
 
 from conewright.workers.capacity import Grant
 from conewright.workers.channel import Channel
+from conewright.workers.imports import BLAS_ENVIRONMENT
 from conewright.workers.processes import describe_exit, resident_bytes, start_child
 from conewright.workers.store.attempts import Claim, Lane
 from conewright.workers.store.history import Iterations
 
 _TRANSFER_SECONDS = 120  # for one message, which the other side is ready to send or take
-SOLVE_ENVIRONMENT = {
-    # An idle BLAS thread spins for 2²² cycles: long enough to catch the next call, and short enough to be no burden.
-    "OPENBLAS_THREAD_TIMEOUT": "22",
+SOLVE_ENVIRONMENT = BLAS_ENVIRONMENT | {
     # glibc would otherwise return each iteration's matrices to the system, and fault them in again at the next.
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(128 << 20),

@@ -1,12 +1,11 @@
 """`conewright solve`: solves one file, here or on a service. The solver is imported only when the command runs."""
 
 import argparse
-import atexit
-import gc
 import signal
 from typing import Any
 
-_ALLOCATIONS_PER_COLLECTION = 100_000
+from conewright.workers.imports import defer, defer_unused_modules, loading
+
 _EXIT_CODES = """exit codes:
   0    optimal, or a local optimum
   1    out of memory, no answer from the service, or the result could not be written
@@ -48,19 +47,14 @@ def add_solve_command(subparsers: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    # NumPy, SciPy and Numba load many objects that are never garbage. Searching them, while they
-    # load and again at exit, would take longer than a small solve.
-    thresholds = gc.get_threshold()
-    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    atexit.register(gc.freeze)
+    from conewright.workers.kernels import choose_cache
+
     try:
-        from conewright.workers.kernels import choose_cache
-
         choose_cache()
-        from conewright.app.terminal.command import solve_file
-
+        with loading():
+            defer_unused_modules()
+            defer("pymetis")  # only large problems use it
+            from conewright.app.terminal.command import solve_file
         return solve_file(args)
     except KeyboardInterrupt:  # before the solve began, so there is no point to keep
         return 128 + signal.SIGINT
-    finally:
-        gc.set_threshold(*thresholds)

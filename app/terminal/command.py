@@ -22,6 +22,7 @@ from conewright.solver.driver import first_method
 from conewright.solver.formats import Limits, Source, parse_options, present, present_iteration, read
 from conewright.solver.monitor import memory_limit
 from conewright.solver.rehearsal import rehearse
+from conewright.workers.imports import loading
 from conewright.workers.kernels import choose_cache, load_kernels
 
 _Outcome: TypeAlias = tuple[Record, float | None, list[int]]  # the result, its `accept`, and the signals received
@@ -77,8 +78,8 @@ def _solved_here(args: argparse.Namespace, flags: Record, label: str, progress: 
     cache = choose_cache()
     method = first_method(source.problem, options, Resources())
     progress.show(*introduction(label, source, method))
-    # Beforehand, so that compiling does not count against the time limit.
-    load_kernels(cache, progress.show, rehearsal=partial(rehearse, source.problem) if method == "conic" else None)
+    with loading():  # beforehand, so that compiling does not count against the time limit
+        load_kernels(cache, progress.show, rehearsal=partial(rehearse, source.problem) if method == "conic" else None)
     with _stop_requests() as signals:
         yield _solve(source, options, progress, signals), options.acceptable, signals
 

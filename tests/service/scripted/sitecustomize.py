@@ -83,4 +83,8 @@ def script_the_solver():
 
 
 if {"conewright.workers.solve_process", "conewright.app.reader_process"} & set(sys.orig_argv):
-    script_the_solver()
+    from conewright.workers.imports import defer_unused_modules, loading
+
+    with loading():
+        defer_unused_modules()
+        script_the_solver()
