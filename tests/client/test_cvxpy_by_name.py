@@ -147,3 +147,12 @@ def test_what_cvxpy_calls_convex_is_solved_as_convex():
     with pytest.warns(UserWarning, match="inaccurate"):
         concave.solve(solver="CONEWRIGHT")
     assert concave.solver_stats.extra_stats.status == "local_optimum"
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")  # with which CVXPY goes on after a solve has failed
+def test_every_step_of_a_badly_scaled_bisection_gets_a_verdict():
+    x, y = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Maximize(x * y), [x + y <= 1e-4])
+    problem.solve(solver="CONEWRIGHT", qcp=True)
+    assert problem.status == cp.OPTIMAL
+    assert 2**-29 <= problem.value <= 2.5e-9  # the first level that the halving finds feasible, and the optimum
