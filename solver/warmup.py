@@ -16,8 +16,9 @@ from conewright.solver.cones.semidefinite.sparse_check import SparsePattern
 from conewright.solver.cones.table import KINDS, SEMIDEFINITE
 from conewright.solver.driver import solve
 from conewright.solver.formats import parse_problem
-from conewright.solver.linalg.graph import after_eliminating, graph_of
+from conewright.solver.linalg.graph import graph_of
 from conewright.solver.linalg.lsqr import least_squares
+from conewright.solver.linalg.ordering import choose_order
 from conewright.solver.linalg.structures import Structure, load_all_methods
 from conewright.solver.linalg.structures.layout import CompiledMethod
 from conewright.solver.methods import extended
@@ -45,7 +46,7 @@ def steps() -> Iterator[Step]:
     for method in ("nlp", "dual_barrier", "log_barrier", "potential_reduction", "low_rank"):
         yield partial(solve, small_matrix, Options(method=method, max_iter=ITERATIONS))
     yield lambda: list(islice(extended.iterates(small_matrix), 2))  # the start, and one step
-    yield lambda: after_eliminating(graph_of(2, np.array([0]), np.array([1])), np.array([True, False]))
+    yield lambda: choose_order(graph_of(2, np.array([0]), np.array([1])), np.array([True, False]))
     yield lambda: raise_along_edges(np.ones(1), *np.zeros((3, 1), np.int64), np.ones(1))
     yield lambda: least_squares(sp.csr_array(np.ones((1, 1))), np.ones(1), 0.0, 1)
     yield lambda: SparsePattern(2, np.arange(2), np.arange(2)).least_eigenvalue(np.ones(2), np.inf)

@@ -1,16 +1,17 @@
 """What an order of elimination implies: the tree of dependence between columns, and the length of each."""
 
-from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from conewright.solver.arrays import Ints
-from conewright.solver.linalg.compiled import kernel
+from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
 from conewright.solver.linalg.graph import Graph
 
+Pointers: TypeAlias = tuple[Pointer, ...]
 
-@dataclass(frozen=True)
-class EliminationTree:
+
+class EliminationTree(NamedTuple):
     """Columns are numbered in postorder."""
 
     order: Ints  # the node of each column
@@ -27,22 +28,29 @@ def inverse(permutation: Ints) -> Ints:
 
 
 def elimination_tree(graph: Graph, order: Ints) -> EliminationTree:
-    size = graph.size
-    tree = np.empty((4, size), np.int64)
-    _find_postorder(*graph, order, tree, np.empty((4, size + 1), np.int64))
-    order, position, parent, counts = tree
-    flops = _count_columns(*graph, order, position, parent, counts, np.full((4, size), -1))
-    return EliminationTree(order, position, parent, counts, flops)
+    tree = np.empty((4, len(order)), np.int64)
+    flops = _grow(*graph, order, tree, np.empty(4 * len(order) + 4, np.int64))
+    return EliminationTree(tree[0], tree[1], tree[2], tree[3], flops)
 
 
 @kernel
-def _find_postorder(starts: Ints, neighbours: Ints, order: Ints, tree: Ints, work: Ints) -> None:
-    """Liu's algorithm for the parents; then each column's place in a postorder that keeps siblings in order.
+def _grow(starts: Ints, neighbours: Ints, order: Ints, tree: Ints, work: Ints) -> float:
+    """The rows of `tree` become the fields of an `EliminationTree`."""
+    size = len(order)
+    graph, fields = (
+        (at(starts, 0), at(neighbours, 0)),
+        (at(tree, 0), at(tree, size), at(tree, 2 * size), at(tree, 3 * size)),
+    )
+    spare = at(work, 1), at(work, size + 2), at(work, 2 * size + 3), at(work, 3 * size + 4)  # -1 is a root's parent
+    _find_postorder(size, graph, at(order, 0), fields, spare)
+    return _count_columns(size, graph, fields, spare)
 
-    The rows of `tree` become the fields of an `EliminationTree`, with the counts at zero.
-    """
-    size, position = len(order), tree[1]
-    parent, post, subtree, link = work[0], work[1], work[2], work[3]
+
+@subroutine
+def _find_postorder(size: int, graph: Pointers, order: Pointer, tree: Pointers, work: Pointers) -> None:
+    """Liu's algorithm for the parents; then each column's place in a postorder that keeps siblings in order."""
+    (starts, neighbours), (new_order, position, new_parent, _) = graph, tree
+    parent, post, subtree, link = work
     for j in range(size):
         position[order[j]], subtree[j] = j, 1
     for j in range(size):
@@ -55,24 +63,25 @@ def _find_postorder(starts: Ints, neighbours: Ints, order: Ints, tree: Ints, wor
                     parent[i] = j
                 i = above
     for j in range(size):
-        subtree[parent[j]] += subtree[j]  # a root's parent, -1, is the spare last entry
-    link[size] = size
+        subtree[parent[j]] += subtree[j]
+    link[-1] = size
     for j in range(size - 1, -1, -1):
         post[j] = link[j] = link[parent[j]] - 1
         link[parent[j]] -= subtree[j]
-    post[size] = -1
+    post[-1] = -1
     for j in range(size):
         new = post[j]
-        tree[0, new], position[order[j]], tree[2, new], tree[3, new] = order[j], new, post[parent[j]], 0
+        new_order[new], position[order[j]], new_parent[new] = order[j], new, post[parent[j]]
 
 
-@kernel
-def _count_columns(
-    starts: Ints, neighbours: Ints, order: Ints, position: Ints, parent: Ints, counts: Ints, work: Ints
-) -> float:
+@subroutine
+def _count_columns(size: int, graph: Pointers, tree: Pointers, work: Pointers) -> float:
     """Gilbert, Ng and Peyton: each row's subtree adds 1 at its leaves and takes 1 where two of its paths meet."""
-    size = len(order)
-    first, newest_first, last_leaf, root = work[0], work[1], work[2], work[3]
+    (starts, neighbours), (order, position, parent, counts) = graph, tree
+    first, newest_first, last_leaf, root = work
+    for j in range(size):
+        first[j] = newest_first[j] = last_leaf[j] = root[j] = -1
+        counts[j] = 0
     for j in range(size):
         if first[j] < 0:
             first[j], counts[j] = j, 1

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from conewright.solver.arrays import Ints
-from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
+from conewright.solver.linalg.compiled import Pointer, at, kernel
 from conewright.solver.linalg.graph import Graph
+from conewright.solver.linalg.lanes import inlined
 
 
 class _State(NamedTuple):
@@ -33,15 +34,13 @@ def minimum_degree(graph: Graph) -> Ints:
     """The nodes in the order of elimination."""
     size, edges = graph.size, len(graph.neighbours)
     pool = np.empty(2 * (edges + edges // 4 + 2 * size), np.int32)
-    pool[:edges] = graph.neighbours
-    order = np.empty(size, np.int64)
-    dense = max(16, int(10 * np.sqrt(size)))
-    _order(graph.starts, pool, np.full(len(_State._fields) * (size + 1), -1), dense, order)
+    order, work = np.empty(size, np.int64), np.empty(len(_State._fields) * (size + 1), np.int64)
+    _order(*graph, pool, work, max(16, int(10 * size**0.5)), order)
     return order
 
 
 @kernel
-def _order(starts: Ints, both_pools: Pointer, work: Ints, dense: int, order: Ints) -> None:
+def _order(starts: Ints, neighbours: Ints, both_pools: Pointer, work: Ints, dense: int, order: Ints) -> None:
     n, room = len(order), len(both_pools) // 2
     k = n + 1
     s = _State(
@@ -49,6 +48,10 @@ def _order(starts: Ints, both_pools: Pointer, work: Ints, dense: int, order: Int
         at(work, 6 * k), at(work, 7 * k), at(work, 8 * k), at(work, 9 * k), at(work, 10 * k), at(work, 11 * k),
     )  # fmt: skip
     pool, spare = at(both_pools, 0), at(both_pools, room)
+    for p in range(len(neighbours)):
+        pool[p] = neighbours[p]
+    for p in range(len(work)):
+        work[p] = -1
     sparse = n
     for i in range(n):
         s.start[i], s.elements[i], s.weight[i], s.member[i] = starts[i], 0, 1, i
@@ -83,7 +86,7 @@ def _order(starts: Ints, both_pools: Pointer, work: Ints, dense: int, order: Int
         free += s.length[pivot]
 
 
-@subroutine
+@inlined
 def _link(s: _State, i: int) -> None:
     first = s.bucket[s.degree[i]]
     s.following[i], s.preceding[i], s.bucket[s.degree[i]] = first, -1, i
@@ -91,7 +94,7 @@ def _link(s: _State, i: int) -> None:
         s.preceding[first] = i
 
 
-@subroutine
+@inlined
 def _unlink(s: _State, i: int) -> None:
     before, after = s.preceding[i], s.following[i]
     if after >= 0:
@@ -102,7 +105,7 @@ def _unlink(s: _State, i: int) -> None:
         s.bucket[s.degree[i]] = after
 
 
-@subroutine
+@inlined
 def _compact(s: _State, n: int, pool: Pointer, spare: Pointer) -> int:
     free = 0
     for i in range(n):
@@ -113,7 +116,7 @@ def _compact(s: _State, n: int, pool: Pointer, spare: Pointer) -> int:
     return free
 
 
-@subroutine
+@inlined
 def _form_element(s: _State, pool: Pointer, pivot: int, free: int) -> None:
     """Gather the pivot's variables, direct and through its elements, which it absorbs."""
     _unlink(s, pivot)
@@ -133,7 +136,7 @@ def _form_element(s: _State, pool: Pointer, pivot: int, free: int) -> None:
     s.start[pivot], s.length[pivot], s.degree[pivot] = free, end - free, weight
 
 
-@subroutine
+@inlined
 def _measure_elements(s: _State, pool: Pointer, pivot: int, tick: int) -> None:
     for p in range(s.start[pivot], s.start[pivot] + s.length[pivot]):
         i = pool[p]
@@ -144,7 +147,7 @@ def _measure_elements(s: _State, pool: Pointer, pivot: int, tick: int) -> None:
             s.outside[element] += s.weight[i]
 
 
-@subroutine
+@inlined
 def _prune_lists(s: _State, pool: Pointer, pivot: int, n: int) -> None:
     """Drop from each list what the new element covers, add that element, and hash the list."""
     for p in range(s.start[pivot], s.start[pivot] + s.length[pivot]):
@@ -181,7 +184,7 @@ def _prune_lists(s: _State, pool: Pointer, pivot: int, n: int) -> None:
         s.following[i], s.hashed[checksum] = s.hashed[checksum], i
 
 
-@subroutine
+@inlined
 def _merge_equals(s: _State, pool: Pointer, pivot: int, tick: int) -> int:
     for p in range(s.start[pivot], s.start[pivot] + s.length[pivot]):
         if s.weight[pool[p]] == 0:
@@ -209,7 +212,7 @@ def _merge_equals(s: _State, pool: Pointer, pivot: int, tick: int) -> int:
     return tick
 
 
-@subroutine
+@inlined
 def _requeue(s: _State, pool: Pointer, pivot: int, remaining: int) -> int:
     """Give the element's variables their new degrees, and return the lowest."""
     end, lowest = s.start[pivot], remaining
