@@ -187,6 +187,6 @@ class SparseLDL(Factoriser):
             for i in range(width, height):
                 packed[i] = x[own_rows[i]]
             backward_panel(panel, padded(height), width, at(x, first), at(D, first), packed)
-        backward_thin(thin, row_starts, rows, panels, D, x)
-        for i in range(n):
+        backward_thin(thin, row_starts, rows, panels, D, x, order, given)
+        for i in range(thin, n):
             given[order[i]] = x[i]

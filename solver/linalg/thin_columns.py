@@ -116,10 +116,13 @@ def _push(k: int, value: float, column: Pointer, rows: Pointer, x: Pointer) -> f
 
 
 @subroutine
-def backward_thin(thin: int, starts: Pointer, rows: Pointer, panels: Pointer, D: Pointer, x: Pointer) -> None:
+def backward_thin(
+    thin: int, starts: Pointer, rows: Pointer, panels: Pointer, D: Pointer, x: Pointer, order: Pointer, out: Pointer
+) -> None:
+    """Each x[j] is also copied to out[order[j]]."""
     for j in range(thin - 1, -1, -1):
         stop = starts[j + 1]
-        x[j] = _each_entry(_pull, stop - starts[j], x[j] / D[j], (at(panels, stop), at(rows, stop), x))
+        x[j] = out[order[j]] = _each_entry(_pull, stop - starts[j], x[j] / D[j], (at(panels, stop), at(rows, stop), x))
 
 
 @inlined
