@@ -3,12 +3,13 @@
 import numpy as np
 from scipy.linalg.blas import dgemm
 
-from conewright.solver.arrays import NO_INTS, Floats, Ints, Mask
+from conewright.solver.arrays import Floats, Ints, Mask
 from conewright.solver.linalg.compiled import at, kernel
 from conewright.solver.linalg.structures import Structure, method, python_method
 
 LONG_ROW = 24
 CORE_DENSITY = 0.25
+_NO_CORE = np.zeros(0, bool)
 
 
 class Gram(Structure):
@@ -28,31 +29,36 @@ class Gram(Structure):
     _ordered: Floats
 
     def __init__(self, row: Ints, col: Ints, rows: int, columns: int) -> None:
-        inside = np.zeros(len(row), bool)
-        core_row = core_col = NO_INTS
-        if (found := _find_core(row, col, rows, columns)) is not None:
-            core_rows, core_columns = found
-            inside = core_rows[row] & core_columns[col]
-            self._core_entries = np.flatnonzero(inside)
-            self._core_rows, core = np.flatnonzero(core_rows), np.flatnonzero(core_columns)
-            self._core = np.zeros((len(self._core_rows), len(core)))
-            position = (np.cumsum(core_rows) - 1)[row] * len(core) + (np.cumsum(core_columns) - 1)[col]
-            self._core_places = position[inside]
-            self._triangle = np.tril_indices(len(core))
-            core_row, core_col = core[self._triangle[0]], core[self._triangle[1]]
-            # An entry is paired with those from itself on in its row, so a row's core entries go last.
-            mixed = np.flatnonzero((np.bincount(row[~inside], minlength=rows) > 0)[row])
-            self._order = mixed[np.argsort(2 * row[mixed] + inside[mixed], kind="stable")]
-            self._has_core, self._ordered = True, np.empty(len(self._order))
+        inside, core = _NO_CORE, None
+        by_column, leading = np.empty(columns + 2, np.int64), np.empty(3 * len(row), np.int64)
+        pairs, longest = _sort_by_column(row, col, inside, by_column, leading)
+        if longest >= LONG_ROW and (found := _find_core(row, col, rows, columns)) is not None:
+            inside, core = self._set_core_aside(row, col, *found)
             row, col, inside = row[self._order], col[self._order], inside[self._order]
-        by_column, leading = np.zeros(columns + 2, np.int64), np.empty((3, len(row)), np.int64)
-        pairs = _sort_by_column(row, col, inside, by_column, leading)
-        starts, pattern = np.zeros(columns + 1, np.int64), np.empty(min(pairs, columns * columns), np.int64)
-        _find_pattern(by_column, leading, col, starts, pattern, np.full(columns, -1))
-        self.row = np.concatenate([pattern[: starts[-1]], core_row])
-        self.col = np.concatenate([np.arange(columns).repeat(starts[1:] - starts[:-1]), core_col])
-        self._starts, self._by_column, self._leading = starts, by_column, leading.reshape(-1)
-        self._columns, self._sums = np.ascontiguousarray(col, np.int64), np.zeros(columns)
+            leading = np.empty(3 * len(row), np.int64)
+            pairs, _ = _sort_by_column(row, col, inside, by_column, leading)
+        starts, sums = np.empty(columns + 1, np.int64), np.zeros(columns)
+        pattern = np.empty((2, min(pairs, columns * columns)), np.int64)
+        pattern = pattern[:, : _find_pattern(by_column, leading, col, starts, pattern, np.empty(columns, np.int64))]
+        pattern = pattern.copy() if core is None else np.concatenate([pattern, core], axis=1)
+        self.row, self.col = pattern[0], pattern[1]
+        self._starts, self._by_column, self._leading = starts, by_column, leading
+        self._columns, self._sums = np.ascontiguousarray(col, np.int64), sums
+
+    def _set_core_aside(self, row: Ints, col: Ints, core_rows: Mask, core_columns: Mask) -> tuple[Mask, Ints]:
+        """Returns which of B's entries are in the core, and the rows and columns of the entries that it gives."""
+        inside = core_rows[row] & core_columns[col]
+        self._core_entries = np.flatnonzero(inside)
+        self._core_rows, core = np.flatnonzero(core_rows), np.flatnonzero(core_columns)
+        self._core = np.zeros((len(self._core_rows), len(core)))
+        position = (np.cumsum(core_rows) - 1)[row] * len(core) + (np.cumsum(core_columns) - 1)[col]
+        self._core_places = position[inside]
+        self._triangle = np.tril_indices(len(core))
+        # An entry is paired with those from itself on in its row, so a row's core entries go last.
+        mixed = np.flatnonzero((np.bincount(row[~inside], minlength=len(core_rows)) > 0)[row])
+        self._order = mixed[np.argsort(2 * row[mixed] + inside[mixed], kind="stable")]
+        self._has_core, self._ordered = True, np.empty(len(self._order))
+        return inside, core[np.stack(self._triangle)]
 
     @method
     def compute(self, values: Floats, weights: Floats, results: Floats) -> None:
@@ -90,30 +96,41 @@ def _find_core(row: Ints, col: Ints, rows: int, columns: int) -> tuple[Mask, Mas
 
 
 @kernel
-def _sort_by_column(row: Ints, col: Ints, inside: Mask, by_column: Ints, leading: Ints) -> int:
-    """List the entries outside the core by column, each with the end of its row and that row. Counts their pairs."""
-    for p in range(len(row)):
-        by_column[col[p] + 2] += not inside[p]
+def _sort_by_column(row: Ints, col: Ints, inside: Mask, by_column: Ints, leading: Ints) -> tuple[int, int]:
+    """List the entries outside the core by column, each with the end of its row and that row.
+
+    `inside` is empty if there is no core. Returns the number of their pairs, and the most that one entry leads.
+    """
+    count, coreless = len(row), len(inside) == 0
+    for j in range(len(by_column)):
+        by_column[j] = 0
+    for p in range(count):
+        by_column[col[p] + 2] += coreless or not inside[p]
     for j in range(2, len(by_column)):
         by_column[j] += by_column[j - 1]
-    pairs = end = 0
-    for p in range(len(row)):
-        while end < len(row) and row[end] <= row[p]:
+    pairs = longest = end = 0
+    for p in range(count):
+        while end < count and row[end] <= row[p]:
             end += 1
-        if not inside[p]:
+        if coreless or not inside[p]:
             k = by_column[col[p] + 1]
-            leading[0, k], leading[1, k], leading[2, k], by_column[col[p] + 1] = p, end, row[p], k + 1
-            pairs += end - p
-    return pairs
+            leading[k], leading[count + k], leading[2 * count + k], by_column[col[p] + 1] = p, end, row[p], k + 1
+            pairs, longest = pairs + end - p, max(longest, end - p)
+    return pairs, longest
 
 
 @kernel
-def _find_pattern(by_column: Ints, leading: Ints, col: Ints, starts: Ints, found: Ints, seen: Ints) -> None:
-    count, entry, row_end = 0, leading[0], leading[1]
+def _find_pattern(by_column: Ints, leading: Ints, col: Ints, starts: Ints, found: Ints, seen: Ints) -> int:
+    """`found` receives the row and the column of each of the product's entries. Returns their number."""
+    entry, row_end = at(leading, 0), at(leading, len(col))
+    count = starts[0] = 0
+    for j in range(len(seen)):
+        seen[j] = -1
     for j in range(len(seen)):
         for k in range(by_column[j], by_column[j + 1]):
             for p in range(entry[k], row_end[k]):
                 if seen[col[p]] != j:
-                    seen[col[p]], found[count] = j, col[p]
+                    seen[col[p]], found[0, count], found[1, count] = j, col[p], j
                     count += 1
         starts[j + 1] = count
+    return count

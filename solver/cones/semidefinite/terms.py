@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conewright.solver.arrays import Floats, Ints, offsets
+from conewright.solver.arrays import Floats, Ints
 from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
 from conewright.solver.packing import ROOT2
 
@@ -20,6 +20,7 @@ LONG_RANK_ONE = 4  # times the order: with more entries than this, ±vv' is kept
 RANK_ONE_ROUNDING = 1e-14
 FULL, RANK_ONE, SPARSE = range(3)  # a block's terms come in this order
 FORMS = 3
+WEIGHTS = 32  # classes of sparse terms, each with four times the entries of the next
 
 
 class Terms(NamedTuple):
@@ -58,47 +59,57 @@ class _Entries(NamedTuple):
 
 def find_terms(sizes: Ints, row: Ints, variable: Ints, value: Floats, variables: int) -> Terms:
     """From the blocks' rows of A, numbered from 0 and in ascending order."""
-
-    def integers(count: int) -> Ints:
-        return np.empty(count, np.int64)
-
-    count = len(row)
-    entries = _Entries(integers(count), integers(count), np.empty(count), *(integers(count + 1) for _ in range(4)))
-    count = _group(sizes, row, variable, value, offsets(np.bincount(variable, minlength=variables)), entries)
-    block, lengths = entries.block[:count], entries.starts[1 : count + 1] - entries.starts[:count]
-    order = sizes[block]
-    triangle = order * (order + 1) // 2
-    form = np.where((lengths >= FULL_SHARE * triangle) & (order >= LEAST_FULL_ORDER), FULL, SPARSE)
-    form[(entries.side[:count] > 0) & (lengths > LONG_RANK_ONE * order)] = RANK_ONE
-    # Heavy terms first, so that they meet few others; and like terms together, so that they can share a batch.
-    lightness = -(np.frexp(lengths)[1] // 2) * (form == SPARSE)
-    sequence = np.lexsort((lightness, FORMS * block + form))
-    listed, spoked = int(lengths @ (form == SPARSE)), int(lengths @ (form != FULL))
+    empty, integer, room = np.empty, np.int64, len(row) + 1
+    entries = _Entries(
+        row=empty(room, integer),
+        col=empty(room, integer),
+        value=empty(room),
+        starts=empty(room, integer),
+        block=empty(room, integer),
+        variable=empty(room, integer),
+        side=empty(room, integer),
+    )
+    free, form_starts = np.zeros(variables + 1, integer), np.zeros(FORMS * len(sizes) + 1, integer)
+    ranks = empty(room, integer)
+    count, full, listed, spoked, largest = _group(sizes, row, variable, value, free, entries, form_starts, ranks)
     terms = Terms(
         sizes=sizes,
-        variables=entries.variable[sequence],
-        form_starts=offsets(np.bincount(FORMS * block + form, minlength=FORMS * len(sizes))),
-        full=np.zeros(int(triangle @ (form == FULL))),
-        spoke_starts=integers(count + 1),
-        vector_starts=integers(2 * spoked + 1),
-        vector_index=integers(2 * spoked),
-        vector_value=np.empty(2 * spoked),
-        entry_starts=integers(count + 1),
-        entry_cell=integers(listed),
-        entry_value=np.empty(listed),
-        first_cell=integers(count),
-        cell_stop=integers(len(sizes)),
-        cell_row=integers(listed),
-        cell_col=integers(listed),
+        variables=empty(count, integer),
+        form_starts=form_starts,
+        full=np.zeros(full),
+        spoke_starts=empty(count + 1, integer),
+        vector_starts=empty(2 * spoked + 1, integer),
+        vector_index=empty(2 * spoked, integer),
+        vector_value=empty(2 * spoked),
+        entry_starts=empty(count + 1, integer),
+        entry_cell=empty(listed, integer),
+        entry_value=empty(listed),
+        first_cell=empty(count, integer),
+        cell_stop=empty(len(sizes), integer),
+        cell_row=empty(listed, integer),
+        cell_col=empty(listed, integer),
     )
-    largest = int(sizes.max())
-    _describe(terms, entries, sequence, np.zeros(2 * largest, np.int64), np.zeros(largest * largest, np.int64))
+    sequence = ranks[:count].argsort(kind="stable")
+    _describe(terms, entries, sequence, np.zeros(2 * largest, integer), np.zeros(largest * largest, integer))
     return terms
 
 
 @kernel
-def _group(sizes: Ints, rows: Ints, variables: Ints, values: Floats, free: Ints, entries: _Entries) -> int:
-    """A counting sort by variable, where `free` starts as each one's first place. Return the number of terms."""
+def _group(
+    sizes: Ints,
+    rows: Ints,
+    variables: Ints,
+    values: Floats,
+    free: Ints,
+    entries: _Entries,
+    form_starts: Ints,
+    ranks: Ints,
+) -> tuple[int, int, int, int, int]:
+    """Fill in `entries` by a counting sort by variable, and return what `_choose_forms` does."""
+    for e in range(len(rows)):
+        free[variables[e] + 1] += 1
+    for variable in range(len(free) - 1):
+        free[variable + 1] += free[variable]
     block = row = diagonal = 0  # `diagonal` is the packed position of (row, row)
     for e in range(len(rows)):
         while rows[e] >= diagonal + sizes[block] - row:
@@ -119,7 +130,37 @@ def _group(sizes: Ints, rows: Ints, variables: Ints, values: Floats, free: Ints,
             entries.side[count] = _rank_one_side(i, j, value, stop - first)
             count, first = count + 1, stop
     entries.starts[count] = first
-    return count
+    return _choose_forms(sizes, entries, count, form_starts, ranks)
+
+
+@subroutine
+def _choose_forms(
+    sizes: Ints, entries: _Entries, count: int, form_starts: Ints, ranks: Ints
+) -> tuple[int, int, int, int, int]:
+    """Rank the terms by block, then form, then weight.
+
+    Returns their number; the entries stored whole, in lists and in spokes; and the order of the largest block.
+    """
+    full = listed = spoked = largest = 0
+    for term in range(count):
+        block, length = entries.block[term], entries.starts[term + 1] - entries.starts[term]
+        order, lightness = sizes[block], WEIGHTS - 1
+        triangle = order * (order + 1) // 2
+        if entries.side[term] > 0 and length > LONG_RANK_ONE * order:
+            form, spoked = RANK_ONE, spoked + length
+        elif length >= FULL_SHARE * triangle and order >= LEAST_FULL_ORDER:
+            form, full = FULL, full + triangle
+        else:
+            form, listed, spoked = SPARSE, listed + length, spoked + length
+            # Heavy terms first, so that they meet few others; and like terms together, so that they can share a batch.
+            while length > 1:
+                length, lightness = length // 4, lightness - 1
+        ranks[term] = (FORMS * block + form) * WEIGHTS + lightness
+        form_starts[FORMS * block + form + 1] += 1
+    for k in range(FORMS * len(sizes)):
+        form_starts[k + 1] += form_starts[k]
+        largest = max(largest, sizes[k // FORMS])
+    return count, full, listed, spoked, largest
 
 
 @subroutine
@@ -149,6 +190,7 @@ def _describe(terms: Terms, entries: _Entries, sequence: Ints, counters: Ints, c
         for term in range(forms[FULL], forms[FORMS]):
             first, side = entries.starts[sequence[term]], entries.side[sequence[term]]
             count = entries.starts[sequence[term] + 1] - first
+            terms.variables[term] = entries.variable[sequence[term]]
             row, col, value = at(entries.row, first), at(entries.col, first), at(entries.value, first)
             if term < forms[RANK_ONE]:
                 for e in range(count):
