@@ -10,7 +10,7 @@ from conewright.solver.linalg.strips import BLOCK, STRIP, first_line, padded
 from conewright.solver.linalg.structures import method
 from conewright.solver.linalg.substitution import backward_panel, forward_panel
 
-PANEL = 96
+PANEL = 160
 WIDE_PANEL = 480
 
 
