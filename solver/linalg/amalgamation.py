@@ -14,7 +14,6 @@ from conewright.solver.linalg.elimination_tree import EliminationTree
 from conewright.solver.linalg.strips import STRIP
 
 THIN = 16  # the most entries in a thin column. None below it in the tree may have more
-MOST_ENTRIES = 2**28  # in a larger factor, the place of a thin column's update might not fit 32 bits
 WIDEST = 192
 ZEROS_PER_ROW = 2  # as costly as one entry in a list of rows
 # A group of siblings stores a triangle of zeros, so it is wider than two strips only where it is very tall.
@@ -32,10 +31,11 @@ class Partition(NamedTuple):
     pairs: int  # of entries below the diagonal that share a thin column
 
 
-def partition(tree: EliminationTree) -> Partition:
+def partition(tree: EliminationTree, longest: int = THIN) -> Partition:
+    """No thin column is longer than `longest`, which is at most THIN."""
     size = len(tree.order)
     found, work = np.empty((6, size + 1), np.int64), np.zeros((7, size + THIN + 2), np.int64)
-    count, thin, pairs = _partition(tree.order, tree.parent, tree.counts, found, work)
+    count, thin, pairs = _partition(tree.order, tree.parent, tree.counts, longest, found, work)
     order, position, owner, columns, above, row_starts = found
     return Partition(
         order[:-1], position[:-1], owner[:-1], columns[: count + 1], above, row_starts[: count + 1], thin, pairs
@@ -43,7 +43,9 @@ def partition(tree: EliminationTree) -> Partition:
 
 
 @kernel
-def _partition(old_order: Ints, parents: Ints, heights: Ints, found: Ints, work: Ints) -> tuple[int, int, int]:
+def _partition(
+    old_order: Ints, parents: Ints, heights: Ints, longest: int, found: Ints, work: Ints
+) -> tuple[int, int, int]:
     """The rows of `found` become the arrays of a `Partition`. Returns the number of supernodes and its other fields."""
     size, parent, counts, k = len(old_order), at(parents, 0), at(heights, 0), work.shape[1]
     level, group, width, below = at(work, 0), at(work, k), at(work, 2 * k), at(work, 3 * k)
@@ -52,11 +54,8 @@ def _partition(old_order: Ints, parents: Ints, heights: Ints, found: Ints, work:
     order, position, owner = at(found, 0), at(found, k), at(found, 2 * k)
     columns, above, row_starts = at(found, 3 * k), at(found, 4 * k), at(found, 5 * k)
 
-    entries = 0
-    for j in range(size):
-        entries += counts[j]
     for j in range(size):  # a column that is not thin has the level `size`, and so have all above it
-        if counts[j] > THIN or entries > MOST_ENTRIES:
+        if counts[j] > longest:
             level[j] = size
         if parent[j] >= 0:
             level[parent[j]] = min(max(level[parent[j]], level[j] + 1), size)

@@ -38,10 +38,13 @@ class Gram(Structure):
             leading = np.empty(3 * len(row), np.int64)
             pairs, _ = _sort_by_column(row, col, inside, by_column, leading)
         starts, sums = np.empty(columns + 1, np.int64), np.zeros(columns)
-        pattern = np.empty((2, min(pairs, columns * columns)), np.int64)
-        pattern = pattern[:, : _find_pattern(by_column, leading, col, starts, pattern, np.empty(columns, np.int64))]
-        pattern = pattern.copy() if core is None else np.concatenate([pattern, core], axis=1)
-        self.row, self.col = pattern[0], pattern[1]
+        pattern = np.empty(min(pairs, columns * columns), np.int64)
+        pattern = pattern[: _find_pattern(by_column, leading, col, starts, pattern, np.empty(columns, np.int64))]
+        own = np.arange(columns).repeat(starts[1:] - starts[:-1])
+        if core is None:
+            self.row, self.col = pattern.copy(), own
+        else:
+            self.row, self.col = np.concatenate([pattern, core[0]]), np.concatenate([own, core[1]])
         self._starts, self._by_column, self._leading = starts, by_column, leading
         self._columns, self._sums = np.ascontiguousarray(col, np.int64), sums
 
@@ -121,7 +124,7 @@ def _sort_by_column(row: Ints, col: Ints, inside: Mask, by_column: Ints, leading
 
 @kernel
 def _find_pattern(by_column: Ints, leading: Ints, col: Ints, starts: Ints, found: Ints, seen: Ints) -> int:
-    """`found` receives the row and the column of each of the product's entries. Returns their number."""
+    """`found` receives the row of each of the product's entries. Returns their number."""
     entry, row_end = at(leading, 0), at(leading, len(col))
     count = starts[0] = 0
     for j in range(len(seen)):
@@ -130,7 +133,7 @@ def _find_pattern(by_column: Ints, leading: Ints, col: Ints, starts: Ints, found
         for k in range(by_column[j], by_column[j + 1]):
             for p in range(entry[k], row_end[k]):
                 if seen[col[p]] != j:
-                    seen[col[p]], found[0, count], found[1, count] = j, col[p], j
+                    seen[col[p]], found[count] = j, col[p]
                     count += 1
         starts[j + 1] = count
     return count

@@ -17,6 +17,8 @@ from conewright.solver.linalg.substitution import backward_panel, forward_panel
 from conewright.solver.linalg.supernodes import Supernodes, find_supernodes
 from conewright.solver.linalg.thin_columns import backward_thin, factor_thin, forward_thin, update_places
 
+MOST_PLACES = 2**31  # a larger factor has no thin columns, since the places of their updates are kept in 32 bits
+
 
 class SparseLDL(Factoriser):
     """The pattern is compressed by rows or columns, and holds each off-diagonal pair once.
@@ -52,6 +54,9 @@ class SparseLDL(Factoriser):
         size, tree = len(signs), choose_order(graph_of(len(signs), row, col), first)
         parts = partition(tree)
         nodes, self._places, tallest = find_supernodes(parts, row, col)
+        if nodes.panel_starts[-1] > MOST_PLACES:
+            parts = partition(tree, longest=0)
+            nodes, self._places, tallest = find_supernodes(parts, row, col)
         self._nodes, self._thin, self._tallest = nodes, parts.thin, tallest
         self._updates = update_places(nodes, parts.thin, parts.pairs)
         self._order, self.position = parts.order, parts.position

@@ -55,7 +55,7 @@ def test_solves_like_the_oracle(factor, positive, negative, density):
     np.testing.assert_allclose(factoriser.solve(rhs), np.linalg.solve(matrix, rhs), atol=1e-9)
 
 
-@pytest.mark.parametrize("order", [*range(1, 35), 47, 49, 95, 96, 97, 193, 197])
+@pytest.mark.parametrize("order", [*range(1, 35), 47, 49, 159, 160, 161, 193, 197])
 def test_a_full_matrix_may_end_anywhere_in_a_strip_or_a_block(factor, order):
     rng = np.random.default_rng(order)
     signs, rhs = rng.choice([1.0, -1.0], order), rng.normal(size=order)
@@ -127,6 +127,14 @@ def test_the_columns_of_a_dense_wide_matrix_share_panels(density):
     factoriser, _ = factor_sparse(matrix, signs, PivotRule(), first=signs > 0)
     np.testing.assert_allclose(factoriser.solve(rhs), np.linalg.solve(matrix, rhs), atol=1e-10)
     assert len(factoriser._nodes.columns) < 100
+
+
+def test_a_factor_too_large_for_short_places_has_no_thin_columns(monkeypatch):
+    monkeypatch.setattr("conewright.solver.linalg.sparse_ldl.MOST_PLACES", 100)
+    matrix, x = grid(12).toarray(), np.arange(144.0)
+    factoriser, _ = factor_sparse(matrix, np.ones(144), PivotRule())
+    assert factoriser._thin == 0
+    np.testing.assert_allclose(factoriser.solve(matrix @ x), x, atol=1e-10)
 
 
 def test_column_counts_are_those_of_the_cholesky_factor():
