@@ -14,7 +14,7 @@ import numpy as np
 from conewright.solver.arrays import NO_INTS, Floats
 from conewright.solver.linalg.compiled import part, subroutine
 from conewright.solver.linalg.structures import Structure, method, python_method
-from conewright.solver.linalg.vectors import fill
+from conewright.solver.linalg.vectors import fill, inner
 from conewright.solver.triplets import Triplets
 
 
@@ -32,12 +32,10 @@ class Scaling(Structure):
     first: int  # its rows, among those of all the cones
     stop: int
     point: Floats  # z in the frame
-    partner: Floats  # partner'v = s'unscale(v)
     metric: Floats  # W'W or its inverse, in whatever compact form the cone's matrix parts take
 
     def __init__(self, cone: "Cone", point: Floats) -> None:
-        self.first, self.stop = cone.rows.start, cone.rows.stop
-        self.point = self.partner = point
+        self.first, self.stop, self.point = cone.rows.start, cone.rows.stop, point
 
     @abstractmethod
     def reset(self, s: Floats, z: Floats) -> bool:
@@ -60,6 +58,11 @@ class Scaling(Structure):
     @abstractmethod
     def unscale(self, dual: Floats, out: Floats) -> None:
         """W⁻¹dz̃: out of the frame."""
+
+    @method
+    def against_slack(self, dual: Floats) -> float:
+        """s'dz, for dz given in the frame."""
+        return inner(self.point, dual)
 
     @abstractmethod
     def inverse_square(self) -> None:

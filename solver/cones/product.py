@@ -9,7 +9,6 @@ from conewright.solver.arrays import Floats
 from conewright.solver.cones.cone import Cone, Move, Scaling, on_rows
 from conewright.solver.linalg.compiled import part, subroutine
 from conewright.solver.linalg.structures import Structure, method
-from conewright.solver.linalg.vectors import inner
 
 
 class ProductScaling(Structure):
@@ -52,7 +51,7 @@ class ProductScaling(Structure):
         """s'dz, for dz given in the frame."""
         total = 0.0
         for own in self.parts:
-            total += inner(own.partner, part(dual, own.first, own.stop))
+            total += own.against_slack(part(dual, own.first, own.stop))
         return total
 
     @subroutine

@@ -66,6 +66,17 @@ class RowMatrix(Structure):
                 for p in range(length):
                     out[columns[p]] += own[p] * weight
 
+    @method
+    def add_magnitudes(self, vector: Floats, duals: Floats, of_rows: Floats, of_columns: Floats) -> None:
+        """of_rows += |A|·|vector|, and unless there are no duals, of_columns += |A|'·|duals|."""
+        (rows, start, col, value), x, out = self._arrays(), at(vector, 0), at(of_columns, 0)
+        for k in range(self._count):
+            total, weight = 0.0, at(duals, 0)[rows[k]] if len(duals) else 0.0
+            for p in range(start[k], start[k + 1]):
+                total += abs(value[p] * x[col[p]])
+                out[col[p]] += abs(value[p] * weight)
+            of_rows[rows[k]] += total
+
 
 @cache
 def no_rows() -> RowMatrix:

@@ -80,7 +80,7 @@ def test_s_and_z_meet_in_the_frame(case):
     scaling = case.scaling
     np.testing.assert_allclose(through(scaling.scale, case.s), scaling.point, atol=1e-10)
     np.testing.assert_allclose(through(scaling.unscale, scaling.point), case.z, atol=1e-10)
-    assert scaling.partner @ scaling.point == pytest.approx(case.s @ case.z)
+    assert scaling.against_slack(scaling.point) == pytest.approx(case.s @ case.z)
 
 
 def test_the_metric_is_symmetric_and_positive(case):
@@ -100,7 +100,7 @@ def test_the_target_has_the_right_trace(case):
     """s'g = centre·degree - ds'dz."""
     (move, dz), target = case.move(case.primal(), case.dual()), np.empty(len(case.e))
     case.scaling.target(0.7, move, target)
-    assert case.scaling.partner @ target == pytest.approx(0.7 * case.cone.degree - move.ds @ dz)
+    assert case.scaling.against_slack(target) == pytest.approx(0.7 * case.cone.degree - move.ds @ dz)
 
 
 def test_a_centring_target_is_the_inverse_of_s(case):

@@ -29,17 +29,15 @@ class Nonnegative(Cone):
 
 
 class NonnegativeScaling(Scaling):
-    """W⁻¹ = Diag √(z/s) and λ = √(sz)."""
-
-    inverse: Floats
+    """W⁻¹ = Diag √(z/s) and λ = √(sz). The metric is always that diagonal."""
 
     def __init__(self, cone: Nonnegative, point: Floats) -> None:
         super().__init__(cone, point)
-        self.inverse, self.metric = np.empty(len(point)), np.empty(len(point))
+        self.metric = np.empty(len(point))
 
     @method
     def reset(self, s: Floats, z: Floats) -> bool:
-        inverse, point, inside = self.inverse, self.point, True
+        inverse, point, inside = self.metric, self.point, True
         for i in range(len(s)):
             inverse[i] = math.sqrt(z[i] / s[i])
             point[i] = s[i] * inverse[i]
@@ -48,7 +46,7 @@ class NonnegativeScaling(Scaling):
 
     @method
     def scale(self, ds: Floats, out: Floats) -> None:
-        inverse = self.inverse
+        inverse = self.metric
         for i in range(len(ds)):
             out[i] = ds[i] * inverse[i]
 
@@ -58,8 +56,7 @@ class NonnegativeScaling(Scaling):
 
     @method
     def inverse_square(self) -> None:
-        """Its diagonal."""
-        self.scale(self.inverse, self.metric)
+        pass
 
     @method
     def target(self, centre: float, move: Move, out: Floats) -> None:

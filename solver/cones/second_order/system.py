@@ -51,13 +51,13 @@ class EliminatedCones(MatrixPart):
     @method
     def fill(self, metric: Floats, out: Floats) -> None:
         row, values, weights, rows = self._row, self._values, self._weights, len(metric) // 3
-        v, sums = at(metric, rows), at(values, len(row))
+        v, sums, merged = at(metric, rows), at(values, len(row)), self._merged
         for i in range(len(weights)):
             weights[i] = metric[i] if i < rows else 1.0
         for p in range(len(values) - len(row)):
             sums[p] = 0.0
         for p in range(len(row)):
-            sums[self._merged[p]] += values[p] * v[row[p]]
+            sums[merged[p]] += values[p] * v[row[p]]
         self._gram.compute(values, weights, out)
 
 

@@ -83,8 +83,11 @@ class LargeScaling(Scaling):
             return False
         if (Z_root := _cholesky(_upper_triangle(z, self.cone.degree))) is None:
             return False
-        self.point[:], self.partner, self._S_root, self._Z_root = z, s, S_root, Z_root
+        self.point[:], self._s, self._S_root, self._Z_root = z, s, S_root, Z_root
         return True
+
+    def against_slack(self, dual: Floats) -> float:
+        return float(self._s.dot(dual))
 
     def inverse_square(self) -> None:
         """Z, then S⁻¹."""

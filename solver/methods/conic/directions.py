@@ -89,21 +89,19 @@ class Linearisation(Structure):
         self.system, self._aggressive = system, strategy.aggressive
         self._unequal = strategy.aggressive and not system.model.quadratic
         self._trials, self._target = (Trial(system), Trial(system)), np.empty(system.model.m)
-        self._near_solution = NearSolution(system, self._target)
-        self._near_ray: NearRay | None = None
+        self._embedding, self._near_ray = NearSolution(system, self._target), False
 
     def factor_at(self, iterate: Iterate, hold_tau: bool) -> None:
         system, scaling = self.system, iterate.scaling
         system.factor(scaling, iterate.dual_scale)
-        self.iterate, self._hold_tau = iterate, hold_tau and self._aggressive
-        if iterate.kappa > scaling.gap and isinstance(system, ReducedSystem):
-            self._embedding = self._near_ray = self._near_ray or NearRay(system, self._target)
-        else:
-            self._embedding = self._near_solution
-        self._prepare()
+        self.iterate = iterate
+        if (near_ray := iterate.kappa > scaling.gap) != self._near_ray and isinstance(system, ReducedSystem):
+            self._embedding, self._near_ray = (NearRay if near_ray else NearSolution)(system, self._target), near_ray
+        self._prepare(hold_tau and self._aggressive)
 
     @method
-    def _prepare(self) -> None:
+    def _prepare(self, hold_tau: bool) -> None:
+        self._hold_tau = hold_tau
         self._embedding.prepare(self.iterate)
 
     @method

@@ -15,11 +15,8 @@ from conewright.solver.linalg.structures import method
 from conewright.solver.linalg.vectors import assign
 from conewright.solver.methods.conic.iterate import Iterate
 from conewright.solver.methods.conic.newton import NewtonSystem, direction_in
-from conewright.solver.triplets import Triplets
 
 ROUNDING = 4e-16  # the residual that is aimed for, as a share of each equation's terms
-NEGLIGIBLE = 0.1  # an equation's terms count as no smaller than this share of the typical one's
-LEAST_TYPICAL = 1e-4
 MOST_CORRECTIONS = 14
 LEAST_RATE = 0.2  # with the right rows active, the corrections on average cut the error to this share or less
 NEAR_ENOUGH = 3e3  # times ROUNDING: a larger residual, or a wrong sign of this size, means that the active set is wrong
@@ -33,8 +30,6 @@ class Face(Refinement):
     active: Mask
     sizes: Floats  # of each equation: the residual that is aimed for is a share of this
     _system: NewtonSystem
-    _P: Triplets
-    _A: Triplets
     _direction: Floats
     _residuals: Floats
     _error: Floats
@@ -42,7 +37,7 @@ class Face(Refinement):
 
     def __init__(self, system: NewtonSystem) -> None:
         model = system.model
-        self._system, self._P, self._A, self._direction = system, model.P_entries, model.entries, system.new_direction()
+        self._system, self._direction = system, system.new_direction()
         self.unknowns, self.sizes, self._residuals, self._error, self._weights = np.empty((5, model.n + model.m))
         self.x, self.z, self.active = self.unknowns[: model.n], self.unknowns[model.n :], np.empty(model.m, bool)
 
@@ -74,33 +69,15 @@ class Face(Refinement):
         return wild
 
     @method
-    def measure_terms(self) -> tuple[float, float]:
-        """Fill `sizes` with the sum of the magnitudes of each equation's terms, and a share of the typical sum.
-
-        Returns the typical size of a variable's equation, and of a row.
-        """
-        model, P, A, sizes = self._system.model, self._P, self._A, self.sizes
-        x, z, of_rows = at(self.unknowns, 0), at(self.unknowns, model.n), part(sizes, model.n, len(sizes))
-        for j in range(model.n):
-            sizes[j] = abs(model.c[j])
-        for i in range(model.m):
-            of_rows[i] = abs(model.b[i])
-        for p in range(len(P.row)):
-            at(sizes, 0)[P.col[p]] += abs(P.value[p] * x[P.row[p]])
-        for p in range(len(A.row)):
-            at(sizes, 0)[A.col[p]] += abs(A.value[p] * z[A.row[p]])
-            at(of_rows, 0)[A.row[p]] += abs(A.value[p] * x[A.col[p]])
-        return _add_typical(part(sizes, 0, model.n)), _add_typical(of_rows)
-
-    @method
     def settle(self, work: Floats) -> bool:
         """Solve the equations, mending the guess if it is nearly right. False unless the unknowns end as a solution."""
-        self.measure_terms()
+        model = self._system.model
+        model.measure_terms(self.unknowns, part(self.unknowns, model.n, len(self.unknowns)), self.sizes)
         for _ in range(ROUNDS):
             if not self.solve(True, work) <= NEAR_ENOUGH:
                 return False
             if self._holds():
-                n, size = self._system.model.n, len(self.sizes)
+                n, size = model.n, len(self.sizes)
                 _remove_dust(part(self.unknowns, 0, n), part(self.sizes, n, size))
                 _remove_dust(part(self.unknowns, n, size), part(self.sizes, 0, n))
                 return True
@@ -146,8 +123,9 @@ class Face(Refinement):
         for i in range(len(error)):
             residuals[i] = unit * sizes[i] * error[i]
         self._system.find_direction(part(residuals, 0, n), part(residuals, n, len(error)), nothing, self._direction)
-        for i in range(len(change)):  # a direction begins with dx and dz
-            change[i] = self._direction[i] if weights[i] != 0 else 0.0
+        direction = self._direction  # it begins with dx and dz
+        for i in range(len(change)):
+            change[i] = direction[i] if weights[i] != 0 else 0.0
         self._left_sides(change, 0.0, image)
         for i in range(len(image)):
             image[i] *= weights[i]
@@ -160,18 +138,6 @@ class Face(Refinement):
         assign(data, model.b, part(out, model.n, size))
         model.add_lagrangian(unknowns, part(unknowns, model.n, size), out)
         model.add_product(unknowns, part(out, model.n, size))
-
-
-@subroutine
-def _add_typical(sizes: Floats) -> float:
-    """The model is scaled to have data near 1, which serves where all the terms vanish."""
-    roots = 0.0
-    for i in range(len(sizes)):
-        roots += math.sqrt(math.sqrt(sizes[i]))
-    typical = min(max((roots / max(len(sizes), 1)) ** 4, LEAST_TYPICAL), 1.0)
-    for i in range(len(sizes)):
-        sizes[i] += NEGLIGIBLE * typical
-    return typical
 
 
 @subroutine

@@ -1,5 +1,6 @@
 """The conic form as the iteration holds it: scaled, with the rows that stay in the linear system first."""
 
+import math
 from functools import partial
 from itertools import accumulate
 
@@ -9,6 +10,7 @@ import scipy.linalg
 from conewright.solver.arrays import Floats
 from conewright.solver.cones.cone import Cone
 from conewright.solver.cones.kind import Placement
+from conewright.solver.linalg.compiled import part, subroutine
 from conewright.solver.linalg.rows import RowMatrix, no_rows
 from conewright.solver.linalg.structures import Structure, method
 from conewright.solver.methods.conic.elimination import arrange_rows
@@ -17,6 +19,9 @@ from conewright.solver.packing import pack_into
 from conewright.solver.presolve.equilibration import equilibrate
 from conewright.solver.presolve.form import ConicForm, spread, take_rows
 from conewright.solver.triplets import Triplets
+
+NEGLIGIBLE = 0.1  # an equation's terms count as no smaller than this share of the typical one's
+LEAST_TYPICAL = 1e-4
 
 
 class Model(Structure):
@@ -116,6 +121,22 @@ class Model(Structure):
         self.A_kept.add_transposed(-1.0, z, out)
         self.A_eliminated.add_transposed(-1.0, z, out)
 
+    @method
+    def measure_terms(self, x: Floats, z: Floats, sizes: Floats) -> tuple[float, float]:
+        """For each variable's equation and then each row, the magnitudes of its terms and a share of the typical sum.
+
+        Returns that typical sum, of the variables and of the rows.
+        """
+        c, b, of_variables, of_rows = self.c, self.b, part(sizes, 0, self.n), part(sizes, self.n, len(sizes))
+        for j in range(len(c)):
+            of_variables[j] = abs(c[j])
+        for i in range(len(b)):
+            of_rows[i] = abs(b[i])
+        self.P.add_magnitudes(x, part(x, 0, 0), of_variables, of_variables)
+        self.A_kept.add_magnitudes(x, z, of_rows, of_variables)
+        self.A_eliminated.add_magnitudes(x, z, of_rows, of_variables)
+        return _add_typical(of_variables), _add_typical(of_rows)
+
     def slack(self, x: Floats) -> Floats:
         """Ax + b."""
         self.add_product(x, out := self.b.copy())
@@ -133,3 +154,15 @@ class Model(Structure):
     def unscaled(self, x: Floats, z: Floats) -> tuple[Floats, Floats]:
         """The vectors of the form that was given."""
         return self.units.undo(x, self.restore(z))
+
+
+@subroutine
+def _add_typical(sizes: Floats) -> float:
+    """The model is scaled to have data near 1, which serves where all the terms vanish."""
+    roots = 0.0
+    for i in range(len(sizes)):
+        roots += math.sqrt(math.sqrt(sizes[i]))
+    typical = min(max((roots / max(len(sizes), 1)) ** 4, LEAST_TYPICAL), 1.0)
+    for i in range(len(sizes)):
+        sizes[i] += NEGLIGIBLE * typical
+    return typical

@@ -11,8 +11,9 @@ import numpy as np
 
 from conewright.solver.arrays import Floats, Mask, largest
 from conewright.solver.cones.product import ProductScaling
-from conewright.solver.methods.conic.face import NEGLIGIBLE, ROUNDING, Face
+from conewright.solver.methods.conic.face import ROUNDING, Face
 from conewright.solver.methods.conic.iterate import Iterate
+from conewright.solver.methods.conic.model import NEGLIGIBLE
 from conewright.solver.methods.conic.newton import NO_TARGET, NewtonSystem, direction_in
 from conewright.solver.result import Kind
 
@@ -43,7 +44,7 @@ def onto_equations(system: NewtonSystem, iterate: Iterate) -> tuple[Floats, Floa
     dx, dz, move = direction_in(vector, model.n)
     if ProductScaling.at(model.cones, iterate.s + move.ds, iterate.z + dz) is None:
         return None
-    of_variables, of_rows = _face_at(system, iterate.x, iterate.z).measure_terms()
+    of_variables, of_rows = model.measure_terms(iterate.x, iterate.z, np.empty(model.n + model.m))
     system.refine(vector, 1.0, ROUNDING * of_variables, ROUNDING * of_rows)
     return iterate.x + dx, iterate.z + dz
 
@@ -64,7 +65,7 @@ def onto_ray(system: NewtonSystem, iterate: Iterate, kind: Kind, error: float) -
     active[: model.equalities] = True
     face = _face_at(system, 0.0, z * active) if farkas else _face_at(system, x, 0.0)
     face.active[:] = active
-    face.measure_terms()
+    model.measure_terms(face.x, face.z, face.sizes)
     face.sizes += NEGLIGIBLE * math.sqrt(error) * largest(face.unknowns)
     face.sizes[slice(model.n, None) if farkas else slice(model.n)] /= UNIMPORTANT
     face.solve(False, face.new_workspace())

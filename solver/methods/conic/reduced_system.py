@@ -5,16 +5,14 @@ passes as the rest. Those rows lie on both sides of the row `kept`. The curved c
 """
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 
 from conewright.solver.arrays import Floats
 from conewright.solver.cones.cone import Move, on_rows
-from conewright.solver.cones.nonnegative.scaling import NonnegativeScaling
 from conewright.solver.cones.product import ProductScaling
 from conewright.solver.linalg import SparseLDL
-from conewright.solver.linalg.compiled import at, part
+from conewright.solver.linalg.compiled import Pointer, at, part, subroutine
 from conewright.solver.linalg.structures import method
 from conewright.solver.linalg.vectors import add, assign, combine, fill, inner
 from conewright.solver.methods.conic.model import Model
@@ -31,8 +29,7 @@ COST_RATIOS = (2, 8)  # one more corrector is allowed for each that a factorisat
 
 class ReducedSystem(NewtonSystem):
     _matrix: ReducedMatrix
-    _inverse: Floats  # W⁻¹ of the linear rows
-    _first_curved: int  # the first batch after those rows
+    _first_curved: int  # the first batch after the linear rows
     _work: Floats  # a number for each row; those of the equalities stay zero
     _in_frame: Floats  # and for each row after the linear ones
     _unit_rhs: Floats  # the right side for θ = 1 and g̃ = 0
@@ -50,8 +47,7 @@ class ReducedSystem(NewtonSystem):
         super().__init__(model, unknowns := model.n + model.kept, matrix.flops, matrix.entries)
         self._work, self._in_frame = np.zeros(model.m), np.empty(model.m - model.linear.stop)
         self._unit_rhs, self._product_weights = np.empty(unknowns), np.empty(unknowns)
-        self._linear = model.kept_cones if model.linear.stop > model.linear.start else None
-        self._first_curved = model.kept_cones + (self._linear is not None)
+        self._first_curved = model.kept_cones + (model.linear.stop > model.linear.start)
         self._factored: tuple[ProductScaling, int] | None = None
         streamed = self.entries + len(model.entries.row) + PASSES_OVER_ROWS * model.m
         ratio = self.flops / (FLOPS_PER_STREAMED_ENTRY * streamed + model.block_flops + 1)
@@ -64,10 +60,16 @@ class ReducedSystem(NewtonSystem):
 
     def factor(self, scaling: ProductScaling, dual_scale: float) -> None:
         if self._factored != (wanted := (scaling, scaling.version)):  # a polish may have factored it already
-            if self._linear is not None:
-                self._inverse = cast(NonnegativeScaling, scaling.parts[self._linear]).inverse
             self.scaling, self._factored = scaling, wanted
             self.refactor(dual_scale)
+
+    @subroutine
+    def _linear_scaling(self) -> tuple[Pointer, int]:
+        """W⁻¹ of the linear rows, and their number."""
+        if self._first_curved == self.model.kept_cones:
+            return at(self.zeros, 0), 0
+        diagonal = self.scaling.parts[self.model.kept_cones].metric
+        return at(diagonal, 0), len(diagonal)
 
     @method
     def refactor(self, dual_scale: float) -> None:
@@ -75,13 +77,13 @@ class ReducedSystem(NewtonSystem):
 
     @method
     def fold_residuals(self) -> None:
-        model, dual, primal, inverse, parts = self.model, self.dual, self.primal, self._inverse, self.scaling.parts
+        model, dual, primal, parts = self.model, self.dual, self.primal, self.scaling.parts
         n, m, first, kept = model.n, model.m, model.first_linear, model.kept
 
         # (W'W)⁻¹r_primal on the eliminated rows.
-        weighted, residual = at(self._work, first), at(primal, first)
-        for i in range(kept - first, len(inverse)):
-            weighted[i] = residual[i] * at(inverse, 0)[i] ** 2
+        weighted, residual, (inverse, linear) = at(self._work, first), at(primal, first), self._linear_scaling()
+        for i in range(kept - first, linear):
+            weighted[i] = residual[i] * inverse[i] ** 2
         for k in range(self._first_curved, len(parts)):
             cone = parts[k]
             in_frame = part(self._in_frame, 0, cone.stop - cone.first)
@@ -108,10 +110,10 @@ class ReducedSystem(NewtonSystem):
             for k in range(model.kept_cones):
                 cone = parts[k]
                 cone.unscale_primal(part(target, cone.first, cone.stop), part(unscaled, cone.first, cone.stop))
-            g, out, inverse = at(target, first), at(unscaled, first), at(self._inverse, 0)
+            g, out, (inverse, linear) = at(target, first), at(unscaled, first), self._linear_scaling()
             for i in range(kept - first):
                 out[i] = g[i] / inverse[i]
-            for i in range(kept - first, len(self._inverse)):
+            for i in range(kept - first, linear):
                 out[i] = g[i] * inverse[i]
             for k in range(self._first_curved, len(parts)):
                 cone = parts[k]
@@ -142,13 +144,13 @@ class ReducedSystem(NewtonSystem):
             cone.unscale_primal(own.primal, own.ds)
 
         ds, primal, dual = at(move.ds, first), at(move.primal, first), at(move.dual, first)
-        g, inverse, minus_dz = at(target, first), at(self._inverse, 0), at(unknowns, n + first)
+        g, minus_dz, (inverse, linear) = at(target, first), at(unknowns, n + first), self._linear_scaling()
         for i in range(kept - first):
             w = 1 / inverse[i]
             dual[i] = -minus_dz[i] * w
             primal[i] = g[i] - dual[i]
             ds[i] = primal[i] * w
-        for i in range(kept - first, len(self._inverse)):
+        for i in range(kept - first, linear):
             primal[i] = ds[i] * inverse[i]
             dual[i] = g[i] - primal[i]
 

@@ -88,7 +88,7 @@ class Scaling:
     def __init__(self, barrier: ConeBarrier, s: Floats) -> None:
         self._barrier, e = barrier, barrier.identity
         self._linear = barrier.linear.workspace(e[barrier.linear.rows])
-        np.divide(1, s[barrier.linear.rows], self._linear.inverse)
+        np.divide(1, s[barrier.linear.rows], self._linear.metric)
         self._parts: list[tuple[slice, NonnegativeScaling | SecondOrderScaling | SemidefiniteScaling]]
         self._parts = [(barrier.linear.rows, self._linear)]
         if (cones := barrier.cones) is not None:
@@ -120,7 +120,7 @@ class Scaling:
             terms.add_to(U, U, matrix.reshape(-1), n * terms.variables, terms.variables, 0.0)
             matrix += np.triu(matrix, 1).T
         if barrier.linear.degree:
-            matrix += _gram(jacobian[barrier.linear.rows], self._linear.inverse**2)
+            matrix += _gram(jacobian[barrier.linear.rows], self._linear.metric**2)
         if (cones := barrier.cones) is not None:
             self._cones.inverse_square()
             part, (diagonal, v, _) = jacobian[cones.rows], self._cones.metric.reshape(3, -1)
