@@ -9,7 +9,7 @@ import math
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import repeat
 from pathlib import Path
 from statistics import median
@@ -86,7 +86,7 @@ def portfolio_through_a_service() -> None:
 def ten_variables() -> None:
     """By the library, without CVXPY: from the parsed problem to the verified result."""
     problem = parse_problem(tiny())
-    results = [solve(problem) for _ in range(TINY_SOLVES)]
+    results = [solve(replace(problem)) for _ in range(TINY_SOLVES)]  # copies, so that nothing is remembered
     assert all(result.status == "optimal" for result in results)
     ours = 1000 * median(result.solve_seconds for result in results)
     theirs = 1000 * median(run("clarabel", problem, 1).seconds for _ in range(TINY_SOLVES))

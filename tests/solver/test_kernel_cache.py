@@ -35,6 +35,35 @@ from sample_constants import FACTOR
 def inner(x):
     return FACTOR * x + 1
 """,
+    "sample_base": """
+from conewright.solver.linalg.compiled import subroutine
+from conewright.solver.linalg.structures import Structure, python_method
+
+class Base(Structure):
+    width: int
+    height: int
+
+    @subroutine
+    def padded(self):
+        return self.width + 1
+
+    @python_method
+    def zero(self) -> int:
+        return 0
+
+    @python_method
+    def ten(self) -> int:
+        return 10
+""",
+    "sample_box": """
+from conewright.solver.linalg.structures import method
+from sample_base import Base
+
+class Box(Base):
+    @method
+    def area(self) -> int:
+        return self.padded() * self.height + self.ten()
+""",
     "sample_constants": """
 from collections import namedtuple
 FACTOR, OFFSET, UNUSED = 10, 100, 5
@@ -96,6 +125,30 @@ def test_a_change_in_a_file_without_kernels_is_noticed(package, old, new, expect
     assert [answer(), answer()] == [(1121, False), (1121, True)]
     edit(package / "sample_constants.py", old, new)
     assert answer() == (expected, False)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("width: int\n    height", "height: int\n    width"), ("@python_method\n    def zero", "def zero")],
+)
+def test_a_change_in_a_parent_structures_layout_is_noticed(package, old, new):
+    def area():
+        for name in SOURCES:
+            sys.modules.pop(name, None)
+        box = importlib.import_module("sample_box").Box()
+        box.width, box.height = 2, 5
+        return box.area(), bool(type(box).area.dispatcher.stats.cache_hits)
+
+    assert [area(), area()] == [(25, False), (25, True)]
+    edit(package / "sample_base.py", old, new)
+    assert area() == (25, False)
+
+
+def test_a_change_in_an_inherited_subroutine_is_noticed(package):
+    script = "from sample_box import Box; box = Box(); box.width, box.height = 2, 5; print(box.area())"
+    assert run(package, script) == "25"
+    edit(package / "sample_base.py", "width + 1", "width + 2")
+    assert run(package, script) == "30"
 
 
 def test_an_upgrade_under_a_running_process_and_a_damaged_file_leave_no_wrong_kernel(package):

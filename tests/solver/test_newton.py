@@ -5,18 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from conewright.solver import parse_problem
+from conewright.solver import Resources, parse_problem
 from conewright.solver.linalg.gram import Gram
 from conewright.solver.linalg.refinement import refine
+from conewright.solver.methods.best import Best
 from conewright.solver.methods.conic import reduced_matrix
-from conewright.solver.methods.conic.attempt import Checkpoint, _resumed
+from conewright.solver.methods.conic.attempt import Checkpoint, _ConvergenceTest, _resumed, newton_system
 from conewright.solver.methods.conic.embedding import NearRay, NearSolution, RightSide
+from conewright.solver.methods.conic.iterate import Iterate
 from conewright.solver.methods.conic.least_squares import LeastSquaresSystem
 from conewright.solver.methods.conic.model import Model
 from conewright.solver.methods.conic.newton import direction_in
+from conewright.solver.methods.conic.progress import Progress
+from conewright.solver.methods.conic.records import Records
 from conewright.solver.methods.conic.reduced_system import ReducedSystem
 from conewright.solver.methods.conic.start import starting_point
 from conewright.solver.methods.conic.strategy import FAST
+from conewright.solver.monitor import Monitor
 from conewright.solver.presolve import Presolved
 from tests.solver.planted import with_optimum
 
@@ -100,3 +105,23 @@ def test_a_checkpoint_that_drifted_just_outside_its_cone_is_resumed():
     assert np.array_equal(point.s, s)
     np.testing.assert_allclose(point.z, z, rtol=2e-9)
     assert _resumed(model, Checkpoint(np.zeros(model.n), s, -z, 1.0)) is None
+
+
+def test_the_best_point_and_the_checkpoint_outlive_the_steps_that_follow():
+    """Each step overwrites the iterate before the last, so these two must have been copied by then."""
+    problem = parse_problem(with_optimum(1, ["lp", "soc"], n=8)[0])
+    monitor = Monitor(problem.options, Resources())
+    records = Records(Presolved(problem), Best(problem, problem.options, monitor))
+    system = newton_system(records.presolved.form, FAST, monitor)
+    progress = Progress(system, records, target=1e-8, careful=False, insist=False)
+    test, model = _ConvergenceTest(system.model, progress, records, monitor), system.model
+    good = starting_point(model, system)
+    x, z, worse = good.x.copy(), good.z.copy(), Iterate.at(model, good.x + 1e3, 1e3 * good.s, 1e3 * good.z)
+    worse.accurate = False
+    test(good)
+    test(worse)
+    good.x[:] = good.z[:] = np.nan
+    progress.submit_best()
+    assert np.array_equal(test.checkpoint.x, x) and np.array_equal(test.checkpoint.z, z)
+    expected = records.presolved.evidence("optimality", *model.unscaled(x, z))[1]
+    assert np.array_equal(records.best.point.evidence.x, expected.x)
