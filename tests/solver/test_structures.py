@@ -130,6 +130,18 @@ class Blot(Shape):
         return 0.0
 
 
+class Exact(Structure):
+    fastmath = False
+
+    @method
+    def lost(self, large: float, small: float) -> float:
+        return small - ((large + small) - large)
+
+
+def test_a_class_can_ask_that_its_methods_round_as_written():
+    assert Exact().lost(1e20, 1.0) == 1.0
+
+
 def test_addresses_are_never_copied():
     with pytest.raises(TypeError, match="cannot be copied"):
         copy.deepcopy(Square(1))

@@ -10,6 +10,7 @@ tuples of these. Kernels may also assign the fields that are plain numbers. All 
 
 A method is loaded when it is first called. Exceptions pass through kernels in both directions. Python and kernels see
 the same arrays; since a kernel allocates nothing, a structure's arrays are its workspace. A method returns no array.
+The methods of a class that sets `fastmath = False` round as they are written.
 """
 
 from abc import ABC

@@ -81,11 +81,11 @@ class CompiledMethod:
         note_source(function)
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self._owner = owner
+        self._owner, self._fastmath = owner, getattr(owner, "fastmath", True)
 
     @cached_property
     def dispatcher(self) -> Any:
-        return compiled_for(self.function, signature_of(self.function, self._owner))
+        return compiled_for(self.function, signature_of(self.function, self._owner), self._fastmath)
 
     @cached_property
     def _entry(self) -> Callable[..., Any]:
@@ -98,8 +98,8 @@ class CompiledMethod:
         return self if instance is None else MethodType(self._entry, instance)
 
 
-def compiled_for(function: Callable[..., Any], wanted: Signature) -> Any:
-    dispatcher: Any = kernel(function)
+def compiled_for(function: Callable[..., Any], wanted: Signature, fastmath: bool = True) -> Any:
+    dispatcher: Any = kernel(fastmath=fastmath)(function)
     dispatcher.compile(wanted)
     dispatcher.disable_compile()
     return dispatcher
