@@ -11,8 +11,9 @@ BYTECODE := $(BIN)/python -m compileall -q app client solver workers
 run: $(VENV)/.run
 	$(BIN)/conewright serve --port $(PORT) --data-dir "$(or $(CONEWRIGHT_DATA_DIR),.conewright)"
 
+# The service's tests spend much of their time waiting, so three processes keep two cores busy.
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

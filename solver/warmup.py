@@ -38,6 +38,7 @@ def warm_up() -> None:
 def steps() -> Iterator[Step]:
     """They may be taken in any order, and again. Only taking one may call a kernel; listing it may not."""
     small_matrix = parse_problem(SEMIDEFINITE.warm_up_problems()[0])
+    node = np.zeros(1, np.int64)
     for kind in KINDS:
         for problem in kind.warm_up_problems():
             yield partial(solve, parse_problem(problem), Options(method="conic", max_iter=ITERATIONS))
@@ -47,7 +48,7 @@ def steps() -> Iterator[Step]:
         yield partial(solve, small_matrix, Options(method=method, max_iter=ITERATIONS))
     yield lambda: list(islice(extended.iterates(small_matrix), 2))  # the start, and one step
     yield lambda: choose_order(graph_of(2, np.array([0]), np.array([1])), np.array([True, False]))
-    yield lambda: raise_along_edges(np.ones(1), *np.zeros((3, 1), np.int64), np.ones(1))
+    yield lambda: raise_along_edges(np.ones(1), node, node, node, np.ones(1))
     yield lambda: least_squares(sp.csr_array(np.ones((1, 1))), np.ones(1), 0.0, 1)
     yield lambda: SparsePattern(2, np.arange(2), np.arange(2)).least_eigenvalue(np.ones(2), np.inf)
 

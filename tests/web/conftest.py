@@ -6,6 +6,13 @@ from playwright.sync_api import Error, expect, sync_playwright
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 ARGUMENTS = ["--disable-gpu", "--disable-quic", "--no-proxy-server", "--host-resolver-rules=MAP *.example 127.0.0.1"]
+# A list of features replaces Playwright's own, so this one repeats those that change a page or call other hosts.
+UNWANTED_FEATURES = (
+    "WebUIOmniboxPopup,WebUIOmniboxAimPopup,SpareRendererForSitePerProcess,"  # a second of work for each new window
+    "AvoidCorsURLLoaderRestartOnRedirect,AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose,"
+    "HttpsFirstBalancedModeAutoEnable,HttpsUpgrades,PaintHolding,ThirdPartyStoragePartitioning,"
+    "AimEnabled,LensOverlay,MediaRouter,NetworkTimeServiceQuerying,OptimizationHints,PreconnectToSearch"
+)
 PATIENCE_MS = 120_000  # for a loaded machine; a passing test does not wait
 
 
@@ -18,7 +25,9 @@ def browser():
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         try:
-            launched = playwright.chromium.launch(executable_path=path, args=ARGUMENTS)
+            launched = playwright.chromium.launch(
+                executable_path=path, args=[*ARGUMENTS, f"--disable-features={UNWANTED_FEATURES}"]
+            )
         except Error as error:
             pytest.skip(f"the web page's browser tests need a Chromium that starts: {error.message.splitlines()[0]}")
         yield launched
