@@ -11,44 +11,36 @@ At an optimum one of the first two is zero. Near one, both may be the square roo
 of the least share: at the default `accept`, that share may be 1%.
 """
 
-import numpy as np
-
 from conewright.solver.arrays import Floats
 from conewright.solver.certificate.residuals import Stationarity
 from conewright.solver.cones.check_scalars import greater, lesser, share
-from conewright.solver.linalg.compiled import at, kernel
+from conewright.solver.linalg.compiled import at, subroutine
 
 NEGLIGIBLE = 1e-4  # its cube is below any error that matters
 
 
+@subroutine(fastmath=False)
 def complementarity_error(stationarity: Stationarity, products: Floats, column_sizes: Floats) -> float:
     """`products` has |y·v| for each of the statement's pieces."""
-    of_pieces, of_variables = np.zeros((3, len(products))), np.zeros(len(column_sizes))
-    return _least_share(stationarity, products, column_sizes, of_pieces, of_variables) ** 3
-
-
-@kernel(fastmath=False)
-def _least_share(
-    stationarity: Stationarity, products: Floats, column_sizes: Floats, of_pieces: Floats, of_variables: Floats
-) -> float:
-    """Of the piece where it is greatest."""
-    point, duals, flat = stationarity.point, stationarity.duals, stationarity.point.flat
-    of_slack, of_dual, of_rows = at(of_pieces, 0), at(of_pieces, len(products)), at(of_pieces, 2 * len(products))
-    piece_of_row, constant, sizes = at(flat.piece_of_row, 0), at(flat.constant, 0), at(point.sizes, 0)
-    copies, dual_sizes, inequality = flat.copies, duals.sizes, flat.inequality
+    point, duals, flat, pieces = stationarity.point, stationarity.duals, stationarity.point.flat, len(products)
+    point.begin_pass()
+    of_slack, of_dual, of_rows = point.zeros(pieces), point.zeros(pieces), point.zeros(pieces)
+    piece_of_row, constant, sizes = at(flat.piece_of_row, 0), at(flat.rows.constant, 0), at(point.sizes, 0)
+    copies, dual_sizes, inequality = flat.rows.copies, duals.sizes, flat.rows.inequality
     for i in range(len(copies)):
         of_slack[piece_of_row[i]] += copies[i] * dual_sizes[i] * sizes[i] * inequality[i]
         if constant[i] != 0:
             of_rows[piece_of_row[i]] = 1.0
     worst = 0.0
-    for piece in range(len(products)):
+    for piece in range(pieces):
         terms = of_slack[piece]
         of_slack[piece] = share(products[piece] * (terms > 0), terms)
         worst = greater(worst, of_slack[piece])
     if worst <= NEGLIGIBLE:
         return 0.0
 
-    (row, col, slope), x, anchoring = point.jacobian, at(point.x, 0), at(of_variables, 0)
+    (row, col, slope), x = point.jacobian, at(point.x, 0)
+    anchoring = point.zeros(len(point.x))  # each variable's largest share in a row that has a constant
     for p in range(len(row)):
         i, j = row[p], col[p]
         anchoring[j] = greater(anchoring[j], abs(share(slope[p] * x[j] * (constant[i] != 0), sizes[i])))
@@ -59,6 +51,6 @@ def _least_share(
         of_dual[piece] = greater(of_dual[piece], lesser(abs(share(slope[p] * y[i], column_size[j])), costed))
         of_rows[piece] = greater(of_rows[piece], anchoring[j])
     worst = 0.0
-    for piece in range(len(products)):
+    for piece in range(pieces):
         worst = greater(worst, lesser(of_slack[piece], lesser(of_dual[piece], of_rows[piece])))
-    return worst
+    return worst**3

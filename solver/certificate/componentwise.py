@@ -7,7 +7,6 @@ Scaling a row, a variable or the objective changes a residual and its terms alik
 - The `gaps` are taken for each independent part of the problem alone, beside that part's objective.
 """
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -16,14 +15,14 @@ import numpy as np
 
 from conewright.solver.arrays import Floats, Ints, Mask
 from conewright.solver.certificate.complementarity import complementarity_error
-from conewright.solver.certificate.gaps import VANISHING_GAP, gaps_of_parts, with_zeros
+from conewright.solver.certificate.gaps import VANISHING_GAP, gaps, with_zeros
 from conewright.solver.certificate.nearness import nearness
-from conewright.solver.certificate.residuals import ROUNDING, Point, Stationarity
+from conewright.solver.certificate.residuals import ROUNDING, Duals, Point, Stationarity
 from conewright.solver.certificate.significance import Significance
 from conewright.solver.certificate.statement import Statement
 from conewright.solver.certificate.swamping import swamped
 from conewright.solver.cones.check_scalars import greater, lesser, share
-from conewright.solver.linalg.compiled import kernel
+from conewright.solver.linalg.compiled import kernel, subroutine
 
 NOT_WORTH_EXCUSING = 1e-13  # a smaller error is reported as it is, without working out what is significant
 INSIGNIFICANT = 1e-6  # only rows below this are ever left out of a cone that holds significant ones
@@ -60,15 +59,14 @@ class Feasibility:
 
     def primal_errors(self) -> Floats:
         """One for each cone."""
-        statement, values = self.point.statement, self.point.values
-        errors = statement.violations(values, self.sizes)
-        if not _discount_rounding(errors, self.cone_nearness) > NOT_WORTH_EXCUSING:
+        point, errors = self.point, np.empty(self.point.statement.cones)
+        if not _primal_errors(point, point.values, self.sizes, self.cone_nearness, errors) > NOT_WORTH_EXCUSING:
             return errors
 
-        def retry(kept: Mask) -> Floats:
-            return statement.violations(values * kept, self.sizes * kept)
+        def retry(dropped: Mask, out: Floats) -> None:
+            _primal_errors(point, point.values * ~dropped, self.sizes * ~dropped, self.cone_nearness, out)
 
-        return _excused(statement, errors, self.cone_nearness, self.significance.rows, retry)
+        return _excused(point.statement, errors, self.significance.rows, retry)
 
 
 class Optimality(Feasibility):
@@ -101,23 +99,17 @@ class Optimality(Feasibility):
     def measures(self) -> Measures:
         stationarity, sizes, primal = self._stationarity, self._column_sizes, self.primal_errors()
         columns, cones = dual_errors(stationarity, sizes, lambda: self.dual_significance)
-        gaps = gaps_of_parts(stationarity, self.near, primal, cones)
-        if gaps.worst > VANISHING_GAP:
-            gaps = with_zeros(gaps, self.point.statement, self.significance, self.dual_significance)
-        unmatched = complementarity_error(stationarity, gaps.products, sizes)
-        whole_cones = primal * self.cone_nearness
-        worst_primal, primal_backward, worst_dual, dual_backward = _worst_errors(
-            primal, whole_cones, cones, columns, sizes, stationarity.term_magnitudes
+        relative, absolute = np.zeros(len(self.near)), np.zeros(len(self.near))
+        work = np.empty(len(primal)), np.zeros(len(self.point.flat.part_of_piece))
+        measures, unmatched, worst_gap = _measures(
+            stationarity, self.near, self.cone_nearness, sizes, primal, columns, cones, relative, absolute, *work
         )
-        return Measures(
-            primal=worst_primal,
-            dual=worst_dual,
-            gap=math.nan if math.isnan(unmatched) else max(gaps.worst, unmatched),
-            primal_backward=primal_backward,
-            dual_backward=dual_backward,
-            objective_doubt=gaps.total,
-            swamped=swamped(stationarity, whole_cones, primal_backward, dual_backward),
-        )
+        found = Measures(*measures)
+        if worst_gap > VANISHING_GAP:
+            significance = self.significance, self.dual_significance
+            worst_gap, doubt = with_zeros(self.point.statement, relative, absolute, *significance)
+            return found._replace(gap=greater(worst_gap, unmatched), objective_doubt=doubt)
+        return found
 
 
 def dual_errors(
@@ -125,56 +117,74 @@ def dual_errors(
 ) -> tuple[Floats, Floats]:
     """One for each variable's equation, whose sizes are given; and one for each dual cone, whose own are cut."""
     duals, statement = stationarity.duals, stationarity.point.statement
-    columns = np.empty(statement.n)
+    columns, cones = np.empty(statement.n), np.empty(statement.cones)
     if _equation_errors(stationarity, sizes, columns) > NOT_WORTH_EXCUSING:
         columns = np.minimum(columns, significance().columns)
+    if not _dual_cone_errors(duals, np.zeros(statement.m, bool), duals.y, duals.sizes, cut, cones) > NOT_WORTH_EXCUSING:
+        return columns, cones
 
-    def violations(kept: Mask) -> Floats:
-        return duals.violations(kept) / cut
+    def retry(dropped: Mask, out: Floats) -> None:
+        y, y_sizes = duals.y * ~dropped, np.empty(statement.m)
+        statement.constraints.sizes(np.abs(y), y_sizes)
+        _dual_cone_errors(duals, dropped, y, y_sizes, cut, out)
 
-    cones, cuts = violations(np.ones(statement.m, bool)), np.full(statement.cones, cut)
-    if _discount_rounding(cones, cuts) > NOT_WORTH_EXCUSING:
-        cones = _excused(statement, cones, cuts, significance().y, violations)
-    return columns, cones
+    return columns, _excused(statement, cones, significance().y, retry)
 
 
 def _excused(
-    statement: Statement, errors: Floats, cuts: Floats, significance: Floats, retry: Callable[[Mask], Floats]
+    statement: Statement, errors: Floats, significance: Floats, retry: Callable[[Mask, Floats], None]
 ) -> Floats:
     """Each cone's error, or what it takes to set rows to zero instead, if that is less.
 
-    `significance` is that of the rows, and `retry` gives the violations with only some of the rows kept.
+    `significance` is that of the rows, and `retry` finds the errors with some of the rows dropped.
     """
-    kept, cost = np.empty(statement.m, bool), np.zeros(statement.cones)
-    if not _drop_rows(statement.rows.cone, significance, errors, kept, cost):
+    dropped, cost = np.empty(statement.m, bool), np.zeros(statement.cones)
+    if not _drop_rows(statement.rows.cone, significance, errors, dropped, cost):
         return errors
-    remaining = retry(kept)
-    _discount_rounding(remaining, cuts)
+    retry(dropped, remaining := np.empty(statement.cones))
     return np.minimum(errors, np.maximum(remaining, cost))
 
 
 @kernel(fastmath=False)
 def _cut_sizes(point: Point, near: Floats, sizes: Floats, cone_nearness: Floats) -> None:
     """Each row's size, times its part's nearness. A cone has the greatest nearness of its rows."""
-    whole, cone, part_of_row = point.sizes, point.flat.cone, point.flat.part_of_row
+    whole, cone, part_of_row = point.sizes, point.flat.rows.cone, point.flat.part_of_row
     for i in range(len(sizes)):
         sizes[i] = near[part_of_row[i]] * whole[i]
         cone_nearness[cone[i]] = greater(cone_nearness[cone[i]], near[part_of_row[i]])
 
 
+@subroutine(fastmath=False)
+def _beyond_rounding(error: float, cut: float) -> float:
+    """An error beside a size that was multiplied by `cut`, less what rounding accounts for."""
+    return greater(error - ROUNDING / cut, 0.0)
+
+
 @kernel(fastmath=False)
-def _discount_rounding(errors: Floats, cuts: Floats) -> float:
-    """Take what rounding accounts for off errors whose sizes were multiplied by `cuts`. Returns the worst then."""
+def _primal_errors(point: Point, v: Floats, sizes: Floats, cone_nearness: Floats, errors: Floats) -> float:
+    """Each cone's violation beyond rounding. This and the next two return the worst."""
+    point.flat.constraints.violations(v, sizes, errors)
     worst = 0.0
     for k in range(len(errors)):
-        errors[k] = greater(errors[k] - ROUNDING / cuts[k], 0.0)
+        errors[k] = _beyond_rounding(errors[k], cone_nearness[k])
         worst = greater(worst, errors[k])
     return worst
 
 
 @kernel(fastmath=False)
+def _dual_cone_errors(duals: Duals, dropped: Mask, y: Floats, sizes: Floats, cut: float, errors: Floats) -> float:
+    duals.flat.constraints.dual_violations(duals, dropped, y, sizes, errors)
+    worst = 0.0
+    for k in range(len(errors)):
+        if errors[k] != 0:
+            errors[k] = _beyond_rounding(errors[k] / cut, cut)
+            worst = greater(worst, errors[k])
+    return worst
+
+
+@kernel(fastmath=False)
 def _equation_errors(stationarity: Stationarity, sizes: Floats, errors: Floats) -> float:
-    """Each residual beyond rounding, as a share of its size. Returns the worst."""
+    """Each residual beyond rounding, as a share of its size."""
     residual, magnitudes, worst = stationarity.residual, stationarity.term_magnitudes, 0.0
     for j in range(len(errors)):
         errors[j] = share(greater(abs(residual[j]) - ROUNDING * magnitudes[j], 0.0), sizes[j])
@@ -183,7 +193,7 @@ def _equation_errors(stationarity: Stationarity, sizes: Floats, errors: Floats) 
 
 
 @kernel(fastmath=False)
-def _drop_rows(cone: Ints, significance: Floats, errors: Floats, kept: Mask, cost: Floats) -> bool:
+def _drop_rows(cone: Ints, significance: Floats, errors: Floats, dropped: Mask, cost: Floats) -> bool:
     """Lower each error to the cost of setting its whole cone to zero. Then choose the rows that cost less than even
     that, and find what they cost each cone. Returns whether there are any."""
     for i in range(len(cone)):
@@ -193,22 +203,39 @@ def _drop_rows(cone: Ints, significance: Floats, errors: Floats, kept: Mask, cos
     any_dropped = False
     for i in range(len(cone)):
         error = errors[cone[i]]
-        kept[i] = not (error > NOT_WORTH_EXCUSING and significance[i] < lesser(error, INSIGNIFICANT))
-        if not kept[i]:
+        dropped[i] = error > NOT_WORTH_EXCUSING and significance[i] < lesser(error, INSIGNIFICANT)
+        if dropped[i]:
             cost[cone[i]], any_dropped = greater(cost[cone[i]], significance[i]), True
     return any_dropped
 
 
 @kernel(fastmath=False)
-def _worst_errors(
-    cones: Floats, whole_cones: Floats, dual_cones: Floats, columns: Floats, sizes: Floats, term_magnitudes: Floats
-) -> tuple[float, float, float, float]:
-    """The primal error, and the same beside the whole terms; then the two of the dual."""
+def _measures(
+    stationarity: Stationarity,
+    near: Floats,
+    cone_nearness: Floats,
+    sizes: Floats,
+    cones: Floats,
+    columns: Floats,
+    dual_cones: Floats,
+    relative_gaps: Floats,
+    absolute_gaps: Floats,
+    whole_cones: Floats,
+    products: Floats,
+) -> tuple[tuple[float, float, float, float, float, float, bool], float, float]:
+    """`Measures`, from the errors of the cones, the columns and the dual cones; and the two sources of its gap."""
     primal = whole_primal = dual_cone = column = whole_column = 0.0
     for k in range(len(cones)):
+        whole_cones[k] = cones[k] * cone_nearness[k]
         primal, whole_primal = greater(primal, cones[k]), greater(whole_primal, whole_cones[k])
         dual_cone = greater(dual_cone, dual_cones[k])
+    magnitudes = stationarity.term_magnitudes
     for j in range(len(columns)):
         column = greater(column, columns[j])
-        whole_column = greater(whole_column, columns[j] * share(sizes[j], greater(sizes[j], term_magnitudes[j])))
-    return primal, whole_primal, greater(column, dual_cone), dual_cone if dual_cone > whole_column else whole_column
+        whole_column = greater(whole_column, columns[j] * share(sizes[j], greater(sizes[j], magnitudes[j])))
+    dual, whole_dual = greater(column, dual_cone), dual_cone if dual_cone > whole_column else whole_column
+
+    gap, doubt = gaps(stationarity, near, cones, dual_cones, relative_gaps, absolute_gaps, products)
+    unmatched = complementarity_error(stationarity, products, sizes)
+    is_swamped = swamped(stationarity, whole_cones, whole_primal, whole_dual)
+    return (primal, dual, greater(gap, unmatched), whole_primal, whole_dual, doubt, is_swamped), unmatched, gap

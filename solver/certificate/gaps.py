@@ -4,8 +4,6 @@ The two objectives differ by Σ y·v + x'(Px + c - Σ y·∇v). Here these terms
 cost to move each side into its cone is added.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from conewright.solver.arrays import Floats, largest, largest_by
@@ -14,55 +12,48 @@ from conewright.solver.certificate.residuals import ROUNDING, Stationarity
 from conewright.solver.certificate.significance import Significance
 from conewright.solver.certificate.statement import Statement
 from conewright.solver.cones.check_scalars import greater, lesser, share
-from conewright.solver.linalg.compiled import kernel
+from conewright.solver.linalg.compiled import subroutine
 
 LEAST_OBJECTIVE = 1e-4  # an objective near zero counts as this share of the Lagrangian's terms
 VANISHING_GAP = 1e-7  # a larger gap may be that of an objective whose terms all vanish
 
 
-class Gaps(NamedTuple):
-    worst: float  # of `relative`
-    total: float  # of `absolute`
-    relative: Floats
-    absolute: Floats  # beyond rounding
-    products: Floats  # |y·v| of each piece
-
-
-def gaps_of_parts(stationarity: Stationarity, near: Floats, primal_errors: Floats, dual_errors: Floats) -> Gaps:
-    """The errors are the componentwise ones of each cone and its dual."""
-    parts, pieces = len(near), len(stationarity.point.flat.part_of_piece)
-    found = np.empty(parts), np.zeros(parts), np.zeros(pieces)
-    return Gaps(*_gaps(stationarity, near, primal_errors, dual_errors, np.zeros((6, parts)), *found), *found)
-
-
-def with_zeros(gaps: Gaps, statement: Statement, primal: Significance, dual: Significance) -> Gaps:
-    """Where no row and its dual are both significant, zeros close the gap exactly."""
+def with_zeros(
+    statement: Statement, relative: Floats, gap: Floats, primal: Significance, dual: Significance
+) -> tuple[float, float]:
+    """As `gaps` returns. Where no row and its dual are both significant, zeros close a part's gap exactly."""
     parts, P = statement.parts, statement.P
     cost = largest_by(parts.of_row, np.minimum(primal.rows, dual.y), parts.number)
     np.maximum.at(cost, parts.of_variable[P.row], np.minimum(primal.x[P.row], primal.x[P.col]))
-    relative, absolute = np.minimum(gaps.relative, cost), np.where(cost <= VANISHING_GAP**2, 0.0, gaps.absolute)
-    return Gaps(largest(relative), float(absolute.sum()), relative, absolute, gaps.products)
+    return largest(np.minimum(relative, cost)), float(np.where(cost <= VANISHING_GAP**2, 0.0, gap).sum())
 
 
-@kernel(fastmath=False)
-def _gaps(
+@subroutine(fastmath=False)
+def gaps(
     stationarity: Stationarity,
     near: Floats,
     primal_errors: Floats,
     dual_errors: Floats,
-    sums: Floats,
     relative: Floats,
     gap: Floats,
     products: Floats,
 ) -> tuple[float, float]:
-    point, duals, flat = stationarity.point, stationarity.duals, stationarity.point.flat
+    """The worst `relative` gap, and the sum of each `gap` beyond rounding. `products` receives |y·v| for each piece.
+
+    These three start as zeros. The errors are the componentwise ones of each cone and of its dual.
+    """
+    point, duals, flat, parts = stationarity.point, stationarity.duals, stationarity.point.flat, len(near)
     # All of these are in the objective's units, with one number for each part.
-    unbalanced, flows, cone_flows = sums[0], sums[1], sums[2]  # Σ|x·residual|; the Lagrangian's terms; see `reach`
-    linear, quadratic, quadratic_terms = sums[3], sums[4], sums[5]  # Σ|c·x|; x'Px; the magnitudes of its terms
+    point.begin_pass()
+    unbalanced = point.zeros(parts)  # Σ|x·residual|
+    flows, cone_flows = point.zeros(parts), point.zeros(parts)  # the Lagrangian's terms; and see `reach`
+    linear = point.zeros(parts)  # Σ|c·x|
+    quadratic, quadratic_terms = point.zeros(parts), point.zeros(parts)  # x'Px, and Σ|its terms|
 
     v, magnitudes, sizes = point.values, point.magnitudes, point.sizes
-    y, weighted, dual_sizes, copies = duals.y, duals.weighted, duals.sizes, flat.copies
-    cone, piece_of_row, part_of_row, first_support = flat.cone, flat.piece_of_row, flat.part_of_row, flat.first_support
+    y, weighted, dual_sizes, copies = duals.y, duals.weighted, duals.sizes, flat.rows.copies
+    cone, first_support = flat.rows.cone, flat.rows.first_support
+    piece_of_row, part_of_row = flat.piece_of_row, flat.part_of_row
     any_supported = False
     for i in range(len(v)):
         part, is_support = part_of_row[i], first_support[i] == i
@@ -90,7 +81,7 @@ def _gaps(
         quadratic_terms[part] += abs(term)
 
     worst = total = 0.0
-    for part in range(len(near)):
+    for part in range(parts):
         objective, whole = linear[part] + abs(quadratic[part]), flows[part] + near[part] * quadratic_terms[part]
         # At a cone's apex, as where ‖Ax - b‖ is minimised to 0, the tail's duals may vanish, and the flows with them.
         # Rounding the tail still moves the head. So in the allowances for rounding, a dual has its cone's size.

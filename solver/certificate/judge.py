@@ -39,7 +39,7 @@ def _optimality(problem: Problem, x: Floats, evidence: Evidence, accept: float) 
     statement, sign = statement_of(problem), problem.sign
     point, duals = Point(statement, x), Duals(statement, problem, evidence)
     stationarity = Stationarity(point, duals, with_objective=True)
-    primal, dual, _ = dimacs.objectives(stationarity, sign * problem.offset)
+    primal, dual, _ = dimacs.objectives(stationarity, float(sign * problem.offset))
     errors, violation = dimacs.primal_errors(point)
     errors["dual_equality"], errors["dual_cone"], _ = dimacs.dual_errors(stationarity)
     errors["gap"] = abs(primal - dual) / (1 + abs(primal) + abs(dual))

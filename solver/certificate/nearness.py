@@ -7,65 +7,61 @@ largest share of its rows. A part has the mean of its variables', weighted by wh
 
 import numpy as np
 
-from conewright.solver.arrays import Floats, Mask
+from conewright.solver.arrays import Floats
 from conewright.solver.certificate.residuals import Point, Stationarity
-from conewright.solver.cones.check_scalars import greater, lesser, share
-from conewright.solver.linalg.compiled import at, kernel
+from conewright.solver.cones.check_scalars import greater, lesser, raise_to, share
+from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
 
 LEAST_NEARNESS = 1e-8  # at the default `accept`, sizes are never cut below 1e-14 of the terms
 
 
 def nearness(point: Point, stationarity: Stationarity | None = None) -> Floats:
     """Without duals to say what the variables are worth, a part has the largest of their shares."""
-    n, parts = len(point.x), point.flat.parts
-    of_rows, of_variables, counted = point.statement.sizes(np.abs(point.values)), np.zeros(n), np.zeros(n, bool)
-    _shares_of_slacks(point, of_rows, of_variables, counted)
     if stationarity is None:
-        equations = (np.zeros(n),) * 3
+        equations = (np.zeros(len(point.x)),) * 3
     else:
         equations = stationarity.gradient, stationarity.gradient_magnitudes, stationarity.term_magnitudes
-    near = np.zeros(parts)
-    _nearness(point, *equations, of_variables, counted, np.zeros((2, parts)), near)
+    _nearness(point, *equations, near := np.zeros(point.flat.parts))
     return near
 
 
 @kernel(fastmath=False)
-def _shares_of_slacks(point: Point, of_rows: Floats, of_variables: Floats, counted: Mask) -> None:
-    """`of_rows` comes with the sizes of the slacks. A variable is `counted` if it is in a row that tells anything."""
-    inequality, curved, sizes = point.flat.inequality, point.flat.curved_row, point.sizes
-    magnitudes, term_magnitudes = point.magnitudes, point.term_magnitudes
-    for i in range(len(of_rows)):
-        if curved[i]:  # not the slack's share of the tangent: at the centre of a ball, that is 1 wherever the origin is
-            of_rows[i] = share(magnitudes[i], term_magnitudes[i])
-        else:
-            of_rows[i] = share(of_rows[i] * inequality[i], sizes[i])
-    (row, col, _), of_row, of_variable = point.jacobian, at(of_rows, 0), at(of_variables, 0)
-    for p in range(len(row)):
-        of_variable[col[p]] = greater(of_variable[col[p]], abs(of_row[row[p]]))
-        counted[col[p]] |= inequality[row[p]] | curved[row[p]]
-
-
-@kernel(fastmath=False)
-def _nearness(
-    point: Point,
-    gradient: Floats,
-    gradient_magnitudes: Floats,
-    equation_magnitudes: Floats,
-    of_variables: Floats,
-    counted: Mask,
-    sums: Floats,
-    near: Floats,
-) -> None:
+def _nearness(point: Point, gradient: Floats, gradient_magnitudes: Floats, magnitudes: Floats, near: Floats) -> None:
+    """`magnitudes` are those of the terms of each variable's equation."""
     x, curved, part_of_variable = point.x, point.flat.curved_variable, point.flat.part_of_variable
-    whole, weighted = at(sums, 0), at(sums, len(near))
+    point.begin_pass()
+    of_variables, counted = _shares_of_slacks(point)
+    whole, weighted = point.zeros(len(near)), point.zeros(len(near))
     for j in range(len(x)):
         part, own = part_of_variable[j], of_variables[j]
         if curved[j]:
-            own = greater(own, share(abs(gradient[j]), gradient_magnitudes[j]))
-        worth = (counted[j] | curved[j]) * abs(x[j]) * equation_magnitudes[j]
-        near[part] = greater(near[part], own)
+            own, counted[j] = greater(own, share(abs(gradient[j]), gradient_magnitudes[j])), 1.0
+        worth = counted[j] * abs(x[j]) * magnitudes[j]
+        raise_to(at(near, 0), part, own)
         whole[part] += worth
         weighted[part] += worth * own
     for part in range(len(near)):
         found = share(weighted[part], whole[part]) if whole[part] > 0 else near[part]
         near[part] = lesser(greater(found, LEAST_NEARNESS), 1.0)
+
+
+@subroutine(fastmath=False)
+def _shares_of_slacks(point: Point) -> tuple[Pointer, Pointer]:
+    """For each variable, the largest share of its rows; and 1 if it is in any row that tells something, or else 0."""
+    inequality, curved, values, sizes = point.flat.rows.inequality, point.flat.curved_row, point.values, point.sizes
+    slacks, shares, telling = point.three_vectors(len(values))
+    for i in range(len(values)):
+        slacks[i] = abs(values[i])
+    point.flat.constraints.sizes(slacks, shares)
+    for i in range(len(values)):
+        telling[i] = inequality[i] | curved[i]
+        if curved[i]:  # not the slack's share of the tangent: at the centre of a ball, that is 1 wherever the origin is
+            shares[i] = share(point.magnitudes[i], point.term_magnitudes[i])
+        else:
+            shares[i] = abs(share(shares[i] * inequality[i], sizes[i]))
+    of_variables, counted, (row, col, _) = point.zeros(len(point.x)), point.zeros(len(point.x)), point.jacobian
+    of_row, tells = at(shares, 0), at(telling, 0)
+    for p in range(len(row)):
+        i, j = row[p], col[p]
+        of_variables[j], counted[j] = greater(of_variables[j], of_row[i]), max(counted[j], tells[i])
+    return of_variables, counted

@@ -64,7 +64,7 @@ def farkas_errors(duals: Duals) -> RayErrors:
         found.settle()
         return found
 
-    columns, cones = dual_errors(stationarity, sizes, significance, cut)
+    columns, cones = dual_errors(stationarity, sizes, significance, float(cut))
     componentwise = largest(np.concatenate([columns, cones]))
     # A variable that the ray really uses has its own size, at which its terms would match those of the gain.
     own_reach = np.maximum(magnitude / stationarity.term_magnitudes, 1) / gain
@@ -97,7 +97,9 @@ def improving_ray_errors(statement: Statement, ray: Floats) -> RayErrors:
         return RayErrors(dict.fromkeys(("primal_cone", "curvature", "componentwise_primal"), math.inf))
     recession, cut = statement.recession, _cut(gain, magnitude)
     direction = _Direction(recession, ray, _shares(gains, gain), cut)
-    outside = np.maximum(-recession.margins(direction.point.values, np.full(recession.cones, np.inf)), 0)
+    margins = np.empty(recession.cones)
+    recession.constraints.margins(direction.point.values, np.full(recession.cones, np.inf), margins)
+    outside = np.maximum(-margins, 0)
     sizes = _column_sizes(recession)
     reach = _typical_ratio(gains, np.abs(statement.c), np.where(sizes > 0, sizes, 1.0)) / gain
     normwise = reach * outside / _at_most_one(_largest_coefficients(recession))

@@ -5,14 +5,15 @@ Kernels check no index, so this is where the shapes of those vectors are checked
 
 import numpy as np
 
-from conewright.solver.arrays import Floats, Mask, sum_by
+from conewright.solver.arrays import Floats, sum_by
 from conewright.solver.certificate.flat import FlatStatement
-from conewright.solver.certificate.statement import Statement, dual_shape, end_to_end, zero_dual
+from conewright.solver.certificate.statement import Statement, dual_shape, zero_dual
+from conewright.solver.cones.check_rows import RowDuals
 from conewright.solver.errors import ProblemError
-from conewright.solver.factor import Dual, Factor
-from conewright.solver.linalg.compiled import at, kernel
-from conewright.solver.linalg.structures import Structure
-from conewright.solver.linalg.sums import Sums
+from conewright.solver.factor import Dual, Factor, whole
+from conewright.solver.linalg.compiled import Pointer, at, part, subroutine
+from conewright.solver.linalg.structures import Structure, method
+from conewright.solver.linalg.sums import add_products, add_terms, start_sums
 from conewright.solver.problem import Problem
 from conewright.solver.result import Evidence
 from conewright.solver.triplets import Triplets, canonical, joined
@@ -31,6 +32,8 @@ def per_variable(vector: Floats, n: int) -> Floats:
 class Point(Structure):
     """The rows at x."""
 
+    fastmath = False
+
     flat: FlatStatement
     x: Floats
     values: Floats
@@ -40,48 +43,96 @@ class Point(Structure):
     magnitudes: Floats
     sizes: Floats  # what each row's cone makes of `magnitudes`
     jacobian: Triplets
+    work: Floats  # for one pass at a time: three numbers for each row, two for each variable, and six for each part
+    work_taken: int
 
     def __init__(self, statement: Statement, x: Floats) -> None:
-        self.statement, self.flat, self.x = statement, statement.flat, per_variable(x, statement.n)
-        x, terms, products = self.x, statement.rows.terms, statement.rows.products
-        sums = Sums(statement.rows.constant)
-        sums.add(terms.row, terms.value, x, terms.col)
-        sums.add(products.row, products.value, x, products.var, x, products.var2)
-        self.values, self.term_magnitudes = sums.totals, sums.magnitudes
-        if len(products.row):
+        n, m, flat = statement.n, statement.m, statement.flat
+        self.statement, self.flat, self.x = statement, flat, per_variable(x, n)
+        self.values, self.sizes, self.work = np.empty(m), np.empty(m), np.empty(3 * m + 2 * n + 6 * flat.parts)
+        self.magnitudes = self.term_magnitudes = np.empty(m)
+        self.jacobian = statement.rows.terms
+        self._evaluate()
+        if len(statement.hessians.row):
             row, var, var2, value = statement.hessians
-            row, col, slope = self.jacobian = canonical(joined([terms, Triplets(row, var, value * x[var2])]), len(x))
-            tangent = sum_by(row, np.abs(slope * x[col]), statement.m) + np.abs(self.values)
+            curved = Triplets(row, var, value * self.x[var2])
+            row, col, slope = self.jacobian = canonical(joined([self.jacobian, curved]), n)
+            tangent = sum_by(row, np.abs(slope * self.x[col]), m) + np.abs(self.values)
             self.magnitudes = np.minimum(self.term_magnitudes, tangent)
-        else:
-            self.jacobian, self.magnitudes = terms, self.term_magnitudes
-        self.sizes = statement.sizes(self.magnitudes)
+            statement.constraints.sizes(self.magnitudes, self.sizes)
+
+    @method
+    def _evaluate(self) -> None:
+        flat, x, values, lost = self.flat, self.x, self.values, self.work
+        sums, terms, products = (values, lost, self.term_magnitudes), flat.rows.terms, flat.products
+        start_sums(sums, flat.rows.constant, True)
+        add_terms(sums, 1.0, terms.row, terms.value, x, terms.col)
+        add_products(sums, 1.0, products.row, products.value, x, products.var, x, products.var2)
+        for i in range(len(values)):
+            values[i] += lost[i]
+        flat.constraints.sizes(self.magnitudes, self.sizes)
+
+    @subroutine(fastmath=False)
+    def begin_pass(self) -> None:
+        """Frees all of `work` that has been given out."""
+        self.work_taken = 0
+
+    @subroutine(fastmath=False)
+    def zeros(self, length: int) -> Pointer:
+        taken = at(self.work, self._take(length))
+        for k in range(length):
+            taken[k] = 0.0
+        return taken
+
+    @subroutine(fastmath=False)
+    def three_vectors(self, length: int) -> tuple[Floats, Floats, Floats]:
+        """Not yet filled."""
+        work, first = self.work, self._take(3 * length)
+        second, third = first + length, first + 2 * length
+        return part(work, first, second), part(work, second, third), part(work, third, third + length)
+
+    @subroutine(fastmath=False)
+    def _take(self, length: int) -> int:
+        self.work_taken += length
+        if self.work_taken > len(self.work):
+            raise IndexError("a pass of the certificate took more than its workspace")
+        return self.work_taken - length
 
 
-class Duals(Structure):
-    """The duals of the rows. Missing duals count as zero."""
+class Duals(RowDuals):
+    """The duals of the rows. Missing duals count as zero. Those of the bounds are the first of its `numbers`."""
 
-    claimed: Floats
-    y: Floats  # without those that have the wrong sign
+    fastmath = False
+
+    flat: FlatStatement
     weighted: Floats  # y, times how often its row counts
     sizes: Floats  # what each row's cone makes of |y|
-    of_bounds: Floats  # as they were given, even for a variable that has no bound
 
     def __init__(self, statement: Statement, problem: Problem, evidence: Evidence) -> None:
-        self.statement, n, m = statement, statement.n, statement.m
-        self.of_bounds = np.zeros(n) if evidence.bound_duals is None else per_variable(evidence.bound_duals, n)
-        stated = (*_of_blocks(problem, evidence), self.of_bounds)
-        self._own = own = [(check, check.gather(stated), rows) for check, rows, _ in statement.spans]
-        self.claimed = end_to_end([check.row_duals(duals) for check, duals, _ in own], m)
-        self.y = end_to_end([check.admitted(duals) for check, duals, _ in own], m)
-        self.weighted, self.sizes = statement.rows.copies * self.y, statement.sizes(np.abs(self.y))
+        self.statement, self.flat, n, m = statement, statement.flat, statement.n, statement.m
+        bounds = np.zeros(n) if evidence.bound_duals is None else per_variable(evidence.bound_duals, n)
+        self.stated, self.large_matrices = (*_of_blocks(problem, evidence), bounds), {}
+        given = [whole(self.stated[index]) for index in statement.constraints.dual_blocks]
+        self.numbers = np.concatenate(given, axis=None, dtype=np.float64)
+        assert len(self.numbers) == statement.rows.listed_duals
+        self.claimed, self.y, self.weighted, self.sizes = np.empty(m), np.empty(m), np.empty(m), np.empty(m)
+        self._gather()
 
-    def margins(self) -> Floats:
-        return end_to_end([check.dual_margins(duals) for check, duals, _ in self._own], self.statement.cones)
+    @method
+    def _gather(self) -> None:
+        constraints, y, weighted, copies = self.flat.constraints, self.y, self.weighted, self.flat.rows.copies
+        for k in range(len(constraints.checks)):
+            constraints.checks[k].gather(self)
+        for i in range(len(y)):
+            weighted[i] = abs(y[i])
+        constraints.sizes(weighted, self.sizes)
+        for i in range(len(y)):
+            weighted[i] = copies[i] * y[i]
 
-    def violations(self, kept: Mask) -> Floats:
-        found = [check.dual_violations(duals, kept[rows]) for check, duals, rows in self._own]
-        return end_to_end(found, self.statement.cones)
+    @subroutine(fastmath=False)
+    def of_missing_bound(self, j: int) -> float:
+        """What is claimed for the bounds of a variable that has none."""
+        return 0.0 if self.flat.bounded[j] else self.numbers[j]
 
 
 def _of_blocks(problem: Problem, evidence: Evidence) -> tuple[Dual, ...]:
@@ -99,47 +150,64 @@ def _of_blocks(problem: Problem, evidence: Evidence) -> tuple[Dual, ...]:
 class Stationarity(Structure):
     """Px + c = Σ y·∇v,  one equation for each variable. A Farkas ray has no objective."""
 
+    fastmath = False
+
     point: Point
     duals: Duals
     with_objective: bool
     gradient: Floats  # Px + c
     gradient_magnitudes: Floats
     residual: Floats
-    claimed_residual: Floats  # with the duals just as they were given
     term_magnitudes: Floats
+    claimed_residual: Floats  # with the duals just as they were given
     sizes: Floats  # counting the gradient of each function as one term, and each dual at its cone's size
 
     def __init__(self, point: Point, duals: Duals, with_objective: bool) -> None:
-        statement, x = point.statement, point.x
-        assert duals.statement is statement
-        self.point, self.duals, self.with_objective = point, duals, with_objective
-        terms, hessians, P = statement.rows.terms, statement.hessians, statement.P
-        sums = Sums(statement.c if with_objective else np.zeros(statement.n))
-        if with_objective:
-            sums.add(P.row, P.value, x, P.col)
-        self.gradient, self.gradient_magnitudes = sums.totals, sums.magnitudes.copy()
-        pull = -duals.weighted
-        sums.add(terms.col, terms.value, pull, terms.row)
-        sums.add(hessians.var, hessians.value, pull, hessians.row, x, hessians.var2)
-        self.residual, self.term_magnitudes = sums.totals, sums.magnitudes
-        self.claimed_residual, self.sizes = np.zeros(statement.n), np.zeros(statement.n)
-        _claims_and_sizes(self)
+        assert duals.statement is point.statement
+        self.point, self.duals, self.with_objective, n = point, duals, with_objective, len(point.x)
+        self.gradient, self.gradient_magnitudes = np.empty(n), np.empty(n)
+        self.residual, self.term_magnitudes = np.empty(n), np.empty(n)
+        self.claimed_residual, self.sizes = np.zeros(n), np.zeros(n)
+        self._evaluate()
 
+    @method
+    def _evaluate(self) -> None:
+        flat, x, y, lost = self.point.flat, self.point.x, self.duals.weighted, self.point.work
+        gradient, residual, magnitudes = self.gradient, self.residual, self.term_magnitudes
+        sums, P, terms, hessians = (residual, lost, magnitudes), flat.P, flat.rows.terms, flat.hessians
+        start_sums(sums, flat.c, self.with_objective)
+        if self.with_objective:
+            add_terms(sums, 1.0, P.row, P.value, x, P.col)
+        for j in range(len(x)):
+            gradient[j], self.gradient_magnitudes[j] = residual[j] + lost[j], magnitudes[j]
+        add_terms(sums, -1.0, terms.col, terms.value, y, terms.row)
+        add_products(sums, -1.0, hessians.var, hessians.value, y, hessians.row, x, hessians.var2)
+        for j in range(len(x)):
+            residual[j] += lost[j]
+        self._find_sizes()
+        self._find_claimed_residual()
 
-@kernel(fastmath=False)
-def _claims_and_sizes(stationarity: Stationarity) -> None:
-    duals, flat, (row, col, slope) = stationarity.duals, stationarity.point.flat, stationarity.point.jacobian
-    copies, dual_sizes, sizes = at(flat.copies, 0), at(duals.sizes, 0), at(stationarity.sizes, 0)
-    for p in range(len(row)):
-        sizes[col[p]] += abs(slope[p]) * (copies[row[p]] * dual_sizes[row[p]])
+    @subroutine(fastmath=False)
+    def _find_sizes(self) -> None:
+        (row, col, slope), gradient, sizes = self.point.jacobian, self.gradient, at(self.sizes, 0)
+        copies, dual_sizes = at(self.point.flat.rows.copies, 0), at(self.duals.sizes, 0)
+        for p in range(len(row)):
+            sizes[col[p]] += abs(slope[p]) * (copies[row[p]] * dual_sizes[row[p]])
+        for j in range(len(gradient)):
+            sizes[j] += abs(gradient[j])
 
-    claimed, y, claimed_residual, any_wrong = duals.claimed, duals.y, stationarity.claimed_residual, False
-    for i in range(len(y)):
-        any_wrong |= claimed[i] - y[i] != 0
-    for p in range(len(row) if any_wrong else 0):
-        claimed_residual[col[p]] += slope[p] * (claimed[row[p]] - y[row[p]])
-
-    gradient, residual, bounded, of_bounds = stationarity.gradient, stationarity.residual, flat.bounded, duals.of_bounds
-    for j in range(len(residual)):
-        sizes[j] += abs(gradient[j])
-        claimed_residual[j] = residual[j] - (0.0 if bounded[j] else of_bounds[j]) - claimed_residual[j]
+    @subroutine(fastmath=False)
+    def _find_claimed_residual(self) -> None:
+        (row, col, slope), claimed, y, found = (
+            self.point.jacobian,
+            self.duals.claimed,
+            self.duals.y,
+            self.claimed_residual,
+        )
+        any_wrong = False
+        for i in range(len(y)):
+            any_wrong |= claimed[i] - y[i] != 0
+        for p in range(len(row) if any_wrong else 0):
+            found[col[p]] += slope[p] * (claimed[row[p]] - y[row[p]])
+        for j in range(len(found)):
+            found[j] = self.residual[j] - self.duals.of_missing_bound(j) - found[j]

@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 
 from conewright.solver.arrays import Floats, Ints
-from conewright.solver.certificate.flat import FlatStatement
 from conewright.solver.certificate.residuals import Point, Stationarity
 from conewright.solver.certificate.statement import Statement
 from conewright.solver.certificate.walks import raise_along_edges
 from conewright.solver.cones.check import ratio
+from conewright.solver.cones.check_rows import Rows
 from conewright.solver.cones.check_scalars import share
 from conewright.solver.linalg.compiled import Pointer, at, kernel, subroutine
 from conewright.solver.linalg.structures import Structure
@@ -53,7 +53,7 @@ class Significance:
             row, var, var2, value = hessians
             self._link(self._rows + row, var, ratio(value * x[var] * x[var2], sizes[row]))
             self._link_jointly(var, var2, self._rows + row, np.ones(len(row)))
-        if len(statement.checks) > 1:
+        if len(statement.constraints.checks) > 1:
             has_terms = sizes > 0
             held = has_terms[rows.first_support] & has_terms[rows.second_support]
             self._add_supports(self._rows, point.values, held.astype(np.float64))
@@ -70,7 +70,7 @@ class Significance:
             self._link(self._columns + var, self._y + row, shares)
             self._link(self._columns + var, var2, shares)
             self._link_jointly(self._y + row, var2, self._columns + var, 1.0 * (shares != 0))
-        if len(statement.checks) > 1:
+        if len(statement.constraints.checks) > 1:
             self._add_supports(self._y, duals.y, ratio(duals.y, duals.sizes))
 
     def add_objective(self, x: Floats, sizes: Floats) -> None:
@@ -101,10 +101,10 @@ class Significance:
 
     def _add_supports(self, start: int, values: Floats, shares: Floats) -> None:
         """A row needs its supports. If both of these matter then so does the row, by its share of their size."""
-        flat = self._statement.flat
-        for check, rows, _ in self._statement.spans[1:]:
+        for check in self._statement.constraints.checks[1:]:
+            rows = check.row_span
             needs = check.needs(values[rows], dual=start == self._y)
-            self._edges.append((_follow_supports, (flat, start, rows.start, rows.stop, needs is None, shares)))
+            self._edges.append((_follow_supports, (check.rows, start, rows.start, rows.stop, needs is None, shares)))
             if needs is not None:
                 nodes = np.arange(start + rows.start, start + rows.stop)
                 self._link(nodes[needs.row], nodes[needs.needed], needs.share)
@@ -170,10 +170,10 @@ def _follow_terms(
 
 @kernel(fastmath=False)
 def _follow_supports(
-    sweep: _Sweep, flat: FlatStatement, start: int, first_row: int, stop: int, needed: bool, shares: Floats
+    sweep: _Sweep, rows: Rows, start: int, first_row: int, stop: int, needed: bool, shares: Floats
 ) -> None:
     """From each of these rows' two supports jointly to the row; and, if they are `needed`, back to each."""
-    level, first_support, second_support = at(sweep.level, 0), flat.first_support, flat.second_support
+    level, first_support, second_support = at(sweep.level, 0), rows.first_support, rows.second_support
     for i in range(first_row, stop):
         row, supports = start + i, (start + first_support[i], start + second_support[i])
         for own in range(2 if supports[0] != row else 0):

@@ -23,6 +23,8 @@ def _number_parts(root: Ints, one: Ints, other: Ints) -> None:
 @subroutine
 def tie(root: Pointer, a: int, b: int) -> None:
     """Union and find. At the start, each node is its own root."""
+    if root[a] == root[b]:
+        return
     while root[a] != a:
         root[a] = root[root[a]]
         a = root[a]

@@ -1,43 +1,24 @@
 """What the certificate asks of a cone. No check imports a scaling: the certificate shares nothing with the iteration.
 
-A check lists its constraints as scalar *rows* v = constant + terms·x + products·x·x, and says how far given values of
-these rows, or of their duals, lie outside its cones. The certificate does all else, in the same way for every cone.
+Constraints are listed as scalar *rows* v = constant + terms·x + products·x·x. A check says how far given values of its
+rows, or of their duals, lie outside its cones. The certificate does all else, in the same way for every cone.
+
+A new cone's check is a `VectorCheck`, in NumPy. The commonest cones have a `compiled_check.CompiledCheck` instead.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from conewright.solver.arrays import Floats, Ints, Mask, offsets
 from conewright.solver.problem import ConeBlock, SecondOrderBlock
-from conewright.solver.triplets import NO_PRODUCTS, Products, Triplets, stacked
+
+if TYPE_CHECKING:
+    from conewright.solver.cones.compiled_check import CompiledCheck
 
 BOUNDS = -1  # stands for a block's index where the constraints are the variables' bounds
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Rows:
-    """The rows of some cones. Those of one cone are consecutive.
-
-    Each row has two *supports*: rows that bound it, as the diagonal entries i and j bound a matrix's entry (i, j), and
-    as a second-order cone's head bounds its tail. A support supports itself. Multiplying every support by a factor of
-    its own, and each other row by the geometric mean of its supports' factors, must map the cone onto itself.
-    """
-
-    constant: Floats
-    terms: Triplets
-    products: Products = NO_PRODUCTS
-    copies: Floats  # how often the row counts in an inner product: twice, off a matrix's diagonal
-    first_support: Ints
-    second_support: Ints
-    cone: Ints
-    stated_row: Ints  # its number within its block; -1 off a matrix's diagonal
-    # One for each cone:
-    block: Ints
-    equality: Mask  # the cone is {0}, so its dual is free
 
 
 class Needs(NamedTuple):
@@ -49,9 +30,26 @@ class Needs(NamedTuple):
 
 
 class Check(ABC):
-    """All the constraints of one kind. Its `duals` have a layout of its own choosing: by default, one vector."""
+    """All the constraints of one kind."""
 
-    rows: Rows
+    @abstractmethod
+    def batches(self) -> Sequence["CompiledCheck"]:
+        """As kernels call it."""
+
+
+class VectorCheck(Check):
+    """Blocks Ax + b that are cut into cones. Vectors have one number for each of their rows, end to end."""
+
+    support = 0  # the place within each cone of the row that supports the whole of it, as `check_rows.Rows` explains
+
+    def __init__(self, blocks: Sequence[tuple[int, ConeBlock | SecondOrderBlock]]) -> None:
+        self.blocks, self.dims = blocks, np.concatenate([block.dims for _, block in blocks])
+        self.heads = offsets(self.dims)[:-1]
+
+    def batches(self) -> Sequence["CompiledCheck"]:
+        from conewright.solver.cones.compiled_check import RelayedCheck  # loads the compiler
+
+        return [RelayedCheck(self)]
 
     @abstractmethod
     def margins(self, v: Floats, enough: Floats) -> Floats:
@@ -65,14 +63,13 @@ class Check(ABC):
     def violations(self, v: Floats, sizes: Floats) -> Floats:
         """For each cone, about the least ε such that changing each row by ε times its size brings v inside."""
 
-    @abstractmethod
-    def gather(self, stated: Sequence[Any]) -> Any:
-        """The duals, from those of every block of the problem followed by those of the bounds."""
+    def dual_margins(self, duals: Floats) -> Floats:
+        """As `margins`, for the dual cones. This default and the next suit a cone that is its own dual."""
+        return self.margins(duals, np.full(len(self.dims), np.inf))
 
-    @property
-    def inequality(self) -> Mask:
-        """The rows that limit x without being equalities."""
-        return ~self.rows.equality[self.rows.cone]
+    def dual_violations(self, duals: Floats, kept: Mask) -> Floats:
+        """As `violations`, for the dual cones, with the duals of the rows that are not `kept` set to zero."""
+        return self.violations(duals * kept, self.sizes(np.abs(duals) * kept))
 
     def needs(self, v: Floats, dual: bool) -> Needs | None:
         """Which rows cannot do without which others, at these values of the rows or of their duals.
@@ -80,48 +77,6 @@ class Check(ABC):
         None says that each row needs just its supports, and wholly.
         """
         return None
-
-    def row_duals(self, duals: Any) -> Floats:
-        return np.asarray(duals)
-
-    def admitted(self, duals: Any) -> Floats:
-        """`row_duals`, with any left out that has the wrong sign, where that can be said of a single row."""
-        return self.row_duals(duals)
-
-    def dual_margins(self, duals: Any) -> Floats:
-        """As `margins`, for the dual cones. This default and the next suit a cone that is its own dual."""
-        return self.margins(duals, np.full(len(self.rows.block), np.inf))
-
-    def dual_violations(self, duals: Any, kept: Mask) -> Floats:
-        """As `violations`, for the dual cones, with the duals of the rows that are not `kept` set to zero."""
-        duals = duals * kept
-        return self.violations(duals, self.sizes(np.abs(duals)))
-
-
-class VectorCheck(Check):
-    """Blocks Ax + b that are cut into cones. Each cone's first row supports the whole of it."""
-
-    def __init__(self, blocks: Sequence[tuple[int, ConeBlock | SecondOrderBlock]]) -> None:
-        self._indices = [index for index, _ in blocks]
-        terms, _ = stacked([block.A for _, block in blocks])
-        self.dims = np.concatenate([block.dims for _, block in blocks])
-        self.starts = offsets(self.dims)  # each cone's first row, then the number of rows
-        self.heads = self.starts[:-1]
-        head_of_row = self.heads.repeat(self.dims)
-        self.rows = Rows(
-            constant=np.concatenate([block.b for _, block in blocks]),
-            terms=terms,
-            copies=np.ones(len(head_of_row)),
-            first_support=head_of_row,
-            second_support=head_of_row,
-            cone=np.arange(len(self.dims)).repeat(self.dims),
-            stated_row=np.concatenate([np.arange(len(block.b)) for _, block in blocks]),
-            block=np.array(self._indices).repeat([len(block.dims) for _, block in blocks]),
-            equality=np.zeros(len(self.dims), bool),
-        )
-
-    def gather(self, stated: Sequence[Floats]) -> Floats:
-        return np.concatenate([stated[index] for index in self._indices], dtype=np.float64)
 
 
 def ratio(part: Floats, whole: Floats) -> Floats:

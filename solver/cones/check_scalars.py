@@ -3,7 +3,7 @@
 These kernels are all compiled without fastmath, so that they round as they are written.
 """
 
-from conewright.solver.linalg.compiled import subroutine
+from conewright.solver.linalg.compiled import Pointer, subroutine
 
 
 @subroutine(fastmath=False)
@@ -16,6 +16,13 @@ def greater(a: float, b: float) -> float:
 def lesser(a: float, b: float) -> float:
     """NaN if either is."""
     return a if (a < b) | (a != a) else b
+
+
+@subroutine(fastmath=False)
+def raise_to(maxima: Pointer, index: int, value: float) -> None:
+    """Keep the greater. Writing only when it changes spares the next read a wait."""
+    if not value <= maxima[index]:
+        maxima[index] = greater(maxima[index], value)
 
 
 @subroutine(fastmath=False)

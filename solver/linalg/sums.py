@@ -1,11 +1,15 @@
 """Sums of products that do not suffer from cancellation."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from conewright.solver.arrays import NO_INTS, Floats, Ints
 from conewright.solver.linalg.compiled import at, kernel, subroutine
 
 SPLITTER = 2.0**27 + 1  # cuts a double into two halves whose products are exact
+
+Totals: TypeAlias = tuple[Floats, Floats, Floats]  # `Sums`, for a kernel: rounded, what that lost, and the magnitudes
 
 
 class Sums:
@@ -25,11 +29,6 @@ class Sums:
     @property
     def totals(self) -> Floats:
         return self._rounded + self._lost
-
-    @property
-    def halves(self) -> tuple[Floats, Floats]:
-        """Two vectors whose exact sum is the totals."""
-        return self._rounded, self._lost
 
 
 @subroutine(fastmath=False)
@@ -55,6 +54,36 @@ def plus(total: tuple[float, float], term: tuple[float, float]) -> tuple[float, 
     return rounded, total[1] + ((total[0] - (rounded - taken)) + (term[0] - taken) + term[1])
 
 
+@subroutine(fastmath=False)
+def start_sums(sums: Totals, first_terms: Floats, included: bool) -> None:
+    rounded, lost, magnitudes = sums
+    for i in range(len(rounded)):
+        rounded[i], lost[i] = first_terms[i] if included else 0.0, 0.0
+        magnitudes[i] = abs(rounded[i])
+
+
+@subroutine(fastmath=False)
+def add_terms(sums: Totals, sign: float, index: Ints, value: Floats, u: Floats, at_u: Ints) -> None:
+    """sum[index] += sign·value·u[at_u]"""
+    rounded, lost, magnitudes, factor = at(sums[0], 0), at(sums[1], 0), at(sums[2], 0), at(u, 0)
+    for p in range(len(index)):
+        i, term = index[p], exact_product(value[p], sign * factor[at_u[p]])
+        rounded[i], lost[i] = plus((rounded[i], lost[i]), term)
+        magnitudes[i] += abs(term[0])
+
+
+@subroutine(fastmath=False)
+def add_products(
+    sums: Totals, sign: float, index: Ints, value: Floats, u: Floats, at_u: Ints, v: Floats, at_v: Ints
+) -> None:
+    """sum[index] += sign·value·u[at_u]·v[at_v]"""
+    rounded, lost, magnitudes = sums
+    for p in range(len(index)):
+        i, term = index[p], times(exact_product(value[p], sign * u[at_u[p]]), v[at_v[p]])
+        rounded[i], lost[i] = plus((rounded[i], lost[i]), term)
+        magnitudes[i] += abs(term[0])
+
+
 @kernel(fastmath=False)
 def _add(
     rounded: Floats,
@@ -67,10 +96,7 @@ def _add(
     v: Floats,
     at_v: Ints,
 ) -> None:
-    total, error, magnitude, first, second = at(rounded, 0), at(lost, 0), at(magnitudes, 0), at(u, 0), at(v, 0)
-    for p in range(len(index)):
-        i, term = index[p], exact_product(value[p], first[at_u[p]])
-        if len(at_v):
-            term = times(term, second[at_v[p]])
-        total[i], error[i] = plus((total[i], error[i]), term)
-        magnitude[i] += abs(term[0])
+    if len(at_v):
+        add_products((rounded, lost, magnitudes), 1.0, index, value, u, at_u, v, at_v)
+    else:
+        add_terms((rounded, lost, magnitudes), 1.0, index, value, u, at_u)

@@ -3,19 +3,15 @@
 x and y are in the same units. w may be in units of its own, since multiplying it by t only adds y·log t to x.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from conewright.solver.arrays import Floats
 from conewright.solver.cones.check import Needs, ratio
 from conewright.solver.cones.nonsymmetric.check import TripleCheck, by_place
-from conewright.solver.problem import ConeBlock
 
 
 class ExponentialCheck(TripleCheck):
-    def __init__(self, blocks: Sequence[tuple[int, ConeBlock]]) -> None:
-        super().__init__(blocks, support=1)
+    support = 1
 
     def from_dual(self, duals: Floats) -> Floats:
         u, v, w = by_place(duals)

@@ -3,120 +3,150 @@
 Each has a first row: g - lower, which must vanish if the limits are equal; or upper - g if it has no lower limit.
 After all these come the second rows, upper - g, of the ranges. A block's row with no limit is listed too, since a dual
 that is claimed for it must be noticed. A variable with no bound is not.
+
+Each row is a cone of its own. They come before all others, so a row and its cone have one number.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from conewright.solver.arrays import Floats, Ints, Mask, row_of_entries
-from conewright.solver.cones.check import BOUNDS, Check, Rows
+from conewright.solver.arrays import NO_INTS, Floats, Ints, Mask, ShortInts, row_of_entries
+from conewright.solver.cones.check import BOUNDS
+from conewright.solver.cones.check_rows import RowDuals, Rows
 from conewright.solver.cones.check_scalars import greater, share
+from conewright.solver.cones.compiled_check import CompiledCheck, Counts
 from conewright.solver.linalg.compiled import kernel, subroutine
+from conewright.solver.linalg.structures import method
 from conewright.solver.problem import LinearBlock, QuadraticBlock
-from conewright.solver.triplets import NO_ENTRIES, NO_PRODUCTS, Products, Triplets
+from conewright.solver.triplets import NO_PRODUCTS, Products
 
-# What a row stands for.
-EQUALITY, NO_LIMIT, LOWER, UPPER, LOWER_OF_RANGE, UPPER_OF_RANGE = range(6)
-Sides: TypeAlias = NDArray[np.int8]
-
-
-class _Duals(NamedTuple):
-    claimed: Floats
-    admitted: Floats
-    margins: Floats
+EQUALITY, NO_LIMIT, LOWER, UPPER, LOWER_OF_RANGE, UPPER_OF_RANGE = range(6)  # the *side* that a row stands for
+_ONE = np.ones(1)
 
 
-class LimitsCheck(Check):
+class LimitsCheck(CompiledCheck):
+    sides: ShortInts
+    constraints: Ints  # of the rows
+
     def __init__(
-        self, lower: Floats, upper: Floats, blocks: Sequence[tuple[int, LinearBlock | QuadraticBlock]]
+        self,
+        lower: Floats,
+        upper: Floats,
+        linear: Sequence[tuple[int, LinearBlock]],
+        quadratic: Sequence[tuple[int, QuadraticBlock]],
     ) -> None:
         """`lower` and `upper` are the variables' bounds."""
-        linear = [(index, block) for index, block in blocks if isinstance(block, LinearBlock)]
-        quadratic = [(index, block) for index, block in blocks if isinstance(block, QuadraticBlock)]
-        n, self._indices = len(lower), [BOUNDS, *[index for index, _ in linear + quadratic]]
-        counts = np.array([n, *[len(block.lower) for _, block in linear], *[1] * len(quadratic)])
-        # For the variables and then each block: the limits, and the CSR arrays of g. A bound's one term is implied.
-        parts = [(lower, upper, *NO_ENTRIES)]
-        parts += [(block.lower, block.upper, block.A.indptr, block.A.indices, block.A.data) for _, block in linear]
-        parts += [_as_linear(block) for _, block in quadratic]
-        lower, upper, starts, col, value = map(np.concatenate, zip(*parts, strict=True))
+        # For the bounds and then each block: the limits, and the CSR arrays of g. One entry serves for all the bounds.
+        heads, parts = [BOUNDS, len(lower)], [(lower, upper, NO_INTS, np.zeros(1, np.int64), _ONE)]
+        for index, block in linear:
+            heads += [index, len(block.lower)]
+            parts.append((block.lower, block.upper, block.A.indptr, block.A.indices, block.A.data))
+        for index, row in quadratic:
+            used = row.a.nonzero()[0]
+            heads += [index, 1]
+            parts.append((np.array([row.lower]), np.array([row.upper]), np.array([0, len(used)]), used, row.a[used]))
+        self._to_list, self._quadratic = (np.array(heads), *map(np.concatenate, zip(*parts, strict=True))), quadratic
+        rows, terms = _count_rows(*self._to_list[:4])
+        super().__init__(Counts(rows, rows, terms), heads[::2])
 
-        m, entries = _count_rows(counts, lower, upper, starts)
-        self._source, stated_row, block = np.empty(m, np.int64), np.empty(m, np.int64), np.empty(m, np.int64)
-        self._side, constant, own = np.empty(m, np.int8), np.empty(m), np.arange(m)
-        terms = Triplets(np.empty(entries, np.int64), np.empty(entries, np.int64), np.empty(entries))
-        stated = np.array(self._indices), counts, lower, upper, starts, col, value
-        _list_rows(*stated, self._source, self._side, stated_row, block, constant, *terms)
-        self.rows = Rows(
-            constant=constant,
-            terms=terms,
-            products=self._products([block for _, block in quadratic], len(lower)) if quadratic else NO_PRODUCTS,
-            copies=np.ones(m),
-            first_support=own,
-            second_support=own,
-            cone=own,
-            stated_row=stated_row,
-            block=block,
-            equality=self._side == EQUALITY,
-        )
-
-    def _products(self, blocks: Sequence[QuadraticBlock], constraints: int) -> Products:
-        first, products = constraints - len(blocks), [NO_PRODUCTS]
-        for row in (self._source >= first).nonzero()[0].tolist():
-            P, sign = blocks[self._source[row] - first].P, _sign(self._side[row])
+    def list_rows(self, rows: Rows) -> Products:
+        m, first_quadratic = self.counts.rows, len(self._to_list[1]) - len(self._quadratic)
+        self.rows, self.sides, self.constraints = rows, np.empty(m, np.int32), np.empty(m, np.int64)
+        self._list(*self._to_list)
+        del self._to_list
+        if not self._quadratic:
+            return NO_PRODUCTS
+        products = [NO_PRODUCTS]
+        for row in (self.constraints >= first_quadratic).nonzero()[0].tolist():
+            P, sign = self._quadratic[self.constraints[row] - first_quadratic][1].P, _sign(self.sides[row])
             products.append(Products(np.full(P.nnz, row), row_of_entries(P), P.indices, sign * P.data / 2))
         return Products(*map(np.concatenate, zip(*products, strict=True)))
 
-    @property
-    def inequality(self) -> Mask:
-        return self._side >= LOWER
+    @method
+    def _list(self, heads: Ints, lower: Floats, upper: Floats, indptr: Ints, col: Ints, value: Floats) -> None:
+        """`heads` has each block's index and its number of constraints."""
+        rows, sides, constraints = self.rows, self.sides, self.constraints
+        for second in range(2):
+            k, first, stop = 0, 0, 1  # the constraint, and where its entries lie
+            for block in range(len(heads) // 2):
+                for own in range(heads[2 * block + 1]):
+                    if block:
+                        first, stop = stop, stop + _length(heads, indptr, block, k)
+                    else:
+                        col[0] = own
+                    side = _first_side(lower[k], upper[k])
+                    if _rows_of(side, block) > second:
+                        row, side = rows.listed_rows, UPPER_OF_RANGE if second else side
+                        sides[row], constraints[row], sign = side, k, _sign(side)
+                        constant = 0.0 if side == NO_LIMIT else -lower[k] if sign > 0 else upper[k]
+                        rows.add_cone(heads[2 * block], side == EQUALITY)
+                        rows.add_row(constant, own, row, row, side >= LOWER)
+                        rows.add_terms(sign, col, value, first, stop)
+                    k += 1
+        rows.listed_duals += len(lower)
 
-    def margins(self, v: Floats, enough: Floats) -> Floats:
-        margins = np.empty(len(v))
-        _margins(self._side, v, margins)
-        return margins
+    @method
+    def margins(self, v: Floats, enough: Floats, out: Floats) -> None:
+        sides = self.sides
+        for row in range(len(sides)):
+            out[row] = _room(sides[row], v[row])
 
-    def sizes(self, magnitudes: Floats) -> Floats:
-        return magnitudes
+    @method
+    def sizes(self, magnitudes: Floats, out: Floats) -> None:
+        for row in range(len(self.sides)):
+            out[row] = magnitudes[row]
 
-    def violations(self, v: Floats, sizes: Floats) -> Floats:
-        violations = np.empty(len(v))
-        _violations(self._side, v, sizes, violations)
-        return violations
+    @method
+    def violations(self, v: Floats, sizes: Floats, out: Floats) -> None:
+        sides = self.sides
+        for row in range(len(sides)):
+            out[row] = share(greater(-_room(sides[row], v[row]), 0.0), sizes[row])
 
-    def gather(self, stated: Sequence[Floats]) -> _Duals:
-        m = len(self._side)
-        duals = _Duals(np.empty(m), np.empty(m), np.empty(m))
-        of_constraints = np.concatenate([stated[index] for index in self._indices], dtype=np.float64)
-        _gather(self._side, self._source, of_constraints, *duals)
-        return duals
+    @method
+    def gather(self, duals: RowDuals) -> None:
+        """A range's dual belongs to the limit that its sign points at."""
+        sides, constraints, numbers, claimed, y = self.sides, self.constraints, duals.numbers, duals.claimed, duals.y
+        for row in range(len(sides)):
+            side = sides[row]
+            dual = _sign(side) * numbers[constraints[row]]
+            claimed[row] = greater(dual, 0.0) if side >= LOWER_OF_RANGE else dual
+            y[row] = dual if side == EQUALITY else 0.0 if side == NO_LIMIT else greater(dual, 0.0)
 
-    def row_duals(self, duals: _Duals) -> Floats:
-        return duals.claimed
+    @method
+    def dual_margins(self, duals: RowDuals, out: Floats) -> None:
+        claimed, y = duals.claimed, duals.y
+        for row in range(len(self.sides)):
+            out[row] = -abs(claimed[row] - y[row])
 
-    def admitted(self, duals: _Duals) -> Floats:
-        return duals.admitted
-
-    def dual_margins(self, duals: _Duals) -> Floats:
-        return duals.margins
-
-    def dual_violations(self, duals: _Duals, kept: Mask) -> Floats:
+    @method
+    def dual_violations(self, duals: RowDuals, dropped: Mask, y: Floats, sizes: Floats, out: Floats) -> None:
         """None is left: a dual of the wrong sign is not admitted, and so shows as a residual of its variables."""
-        return np.zeros(len(kept))
+        for row in range(len(self.sides)):
+            out[row] = 0.0
 
 
-def _as_linear(block: QuadraticBlock) -> tuple[Floats, Floats, Ints, Ints, Floats]:
-    used = block.a.nonzero()[0]
-    return np.array([block.lower]), np.array([block.upper]), np.array([0, len(used)]), used, block.a[used]
+@kernel(fastmath=False)
+def _count_rows(heads: Ints, lower: Floats, upper: Floats, indptr: Ints) -> tuple[int, int]:
+    """And their terms."""
+    rows = terms = k = 0
+    for block in range(len(heads) // 2):
+        for _ in range(heads[2 * block + 1]):
+            listed = _rows_of(_first_side(lower[k], upper[k]), block)
+            rows, terms, k = rows + listed, terms + listed * (_length(heads, indptr, block, k) if block else 1), k + 1
+    return rows, terms
 
 
 @subroutine(fastmath=False)
-def _side(lower: float, upper: float) -> int:
-    """Of a constraint's first row."""
+def _length(heads: Ints, indptr: Ints, block: int, constraint: int) -> int:
+    """Its number of entries. The bounds have no part of `indptr`, and each other block has one number to spare."""
+    place = constraint - heads[1] + block - 1
+    return indptr[place + 1] - indptr[place]
+
+
+@subroutine(fastmath=False)
+def _first_side(lower: float, upper: float) -> int:
     if lower == upper:
         return EQUALITY
     if lower > -math.inf:
@@ -125,89 +155,17 @@ def _side(lower: float, upper: float) -> int:
 
 
 @subroutine(fastmath=False)
+def _rows_of(first_side: int, block: int) -> int:
+    """How many a constraint has. The bounds are block 0 here."""
+    return 2 if first_side == LOWER_OF_RANGE else 0 if first_side == NO_LIMIT and block == 0 else 1
+
+
+@subroutine(fastmath=False)
 def _sign(side: int) -> float:
     """With which g enters the row."""
     return 1.0 if (side == EQUALITY) | (side == LOWER) | (side == LOWER_OF_RANGE) else -1.0
 
 
-@kernel(fastmath=False)
-def _count_rows(counts: Ints, lower: Floats, upper: Floats, starts: Ints) -> tuple[int, int]:
-    """And their terms. `counts` has the variables and then each block's constraints; `starts`, each block's indptr."""
-    rows = entries = constraint = 0
-    for part in range(len(counts)):
-        for _ in range(counts[part]):
-            side, start = _side(lower[constraint], upper[constraint]), constraint - counts[0] + part - 1
-            listed = 2 if side == LOWER_OF_RANGE else 1 if part or side != NO_LIMIT else 0
-            rows += listed
-            entries += listed * (starts[start + 1] - starts[start] if part else 1)
-            constraint += 1
-    return rows, entries
-
-
-@kernel(fastmath=False)
-def _list_rows(
-    indices: Ints,
-    counts: Ints,
-    lower: Floats,
-    upper: Floats,
-    starts: Ints,
-    col: Ints,
-    value: Floats,
-    source: Ints,
-    sides: Sides,
-    stated_row: Ints,
-    block: Ints,
-    constant: Floats,
-    term_row: Ints,
-    term_col: Ints,
-    term_value: Floats,
-) -> None:
-    """Fills `source`, which is each row's constraint, and all that follow it."""
-    row = term = 0
-    for second in range(2):
-        constraint = stop = 0
-        for part in range(len(counts)):
-            for own in range(counts[part]):
-                side, start = _side(lower[constraint], upper[constraint]), constraint - counts[0] + part - 1
-                first, stop = stop, stop + (starts[start + 1] - starts[start] if part else 0)
-                if side == LOWER_OF_RANGE if second else part > 0 or side != NO_LIMIT:
-                    side = UPPER_OF_RANGE if second else side
-                    sign = _sign(side)
-                    source[row], sides[row], stated_row[row], block[row] = constraint, side, own, indices[part]
-                    constant[row] = 0.0 if side == NO_LIMIT else -lower[constraint] if sign > 0 else upper[constraint]
-                    if part == 0:
-                        term_row[term], term_col[term], term_value[term] = row, own, sign
-                        term += 1
-                    for p in range(first, stop):
-                        term_row[term], term_col[term], term_value[term] = row, col[p], sign * value[p]
-                        term += 1
-                    row += 1
-                constraint += 1
-
-
 @subroutine(fastmath=False)
 def _room(side: int, v: float) -> float:
     return -abs(v) if side == EQUALITY else math.inf if side == NO_LIMIT else v
-
-
-@kernel(fastmath=False)
-def _margins(sides: Sides, v: Floats, margins: Floats) -> None:
-    for row in range(len(sides)):
-        margins[row] = _room(sides[row], v[row])
-
-
-@kernel(fastmath=False)
-def _violations(sides: Sides, v: Floats, sizes: Floats, violations: Floats) -> None:
-    for row in range(len(sides)):
-        violations[row] = share(greater(-_room(sides[row], v[row]), 0.0), sizes[row])
-
-
-@kernel(fastmath=False)
-def _gather(sides: Sides, source: Ints, stated: Floats, claimed: Floats, admitted: Floats, margins: Floats) -> None:
-    """A range's dual belongs to the limit that its sign points at."""
-    for row in range(len(sides)):
-        side = sides[row]
-        dual = _sign(side) * stated[source[row]]
-        claimed[row] = greater(dual, 0.0) if side >= LOWER_OF_RANGE else dual
-        admitted[row] = dual if side == EQUALITY else 0.0 if side == NO_LIMIT else greater(dual, 0.0)
-        margins[row] = -abs(claimed[row] - admitted[row])

@@ -1,14 +1,11 @@
 """What the checks of the exponential and power cones share. Each dual cone is a linear image of its cone."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from conewright.solver.arrays import Floats, Mask
 from conewright.solver.cones.check import VectorCheck
-from conewright.solver.problem import ConeBlock
 
 
 class TripleCheck(VectorCheck):
@@ -16,11 +13,6 @@ class TripleCheck(VectorCheck):
 
     With one support, a change of units multiplies all three rows alike, which maps any cone onto itself.
     """
-
-    def __init__(self, blocks: Sequence[tuple[int, ConeBlock]], support: int) -> None:
-        super().__init__(blocks)
-        supports = self.rows.first_support + support
-        self.rows = replace(self.rows, first_support=supports, second_support=supports)
 
     @abstractmethod
     def depths(self, v: Floats) -> Floats:

@@ -11,8 +11,10 @@ from conewright.solver.problem import ConeBlock
 
 
 class PowerCheck(TripleCheck):
+    support = 2
+
     def __init__(self, blocks: Sequence[tuple[int, ConeBlock]]) -> None:
-        super().__init__(blocks, support=2)
+        super().__init__(blocks)
         self._alpha = np.concatenate([block.parameters for _, block in blocks])
 
     def _mean(self, x: Floats, y: Floats) -> Floats:

@@ -4,84 +4,69 @@ A rotated cone is like a matrix of order two: v0 and v1 are its diagonal, and ea
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
 
-import numpy as np
-
-from conewright.solver.arrays import Floats, Ints
-from conewright.solver.cones.check import VectorCheck
+from conewright.solver.arrays import Floats, Mask
+from conewright.solver.cones.check_rows import RowDuals
 from conewright.solver.cones.check_scalars import greater, lesser, share
-from conewright.solver.linalg.compiled import kernel, subroutine
+from conewright.solver.cones.compiled_check import CompiledVectorCheck
+from conewright.solver.linalg.compiled import subroutine
+from conewright.solver.linalg.structures import method
 from conewright.solver.linalg.sums import plus
-from conewright.solver.problem import SecondOrderBlock
 
 ROOT2 = math.sqrt(2)
 
 
-class SecondOrderCheck(VectorCheck):
-    def __init__(self, blocks: Sequence[tuple[int, SecondOrderBlock]]) -> None:
-        super().__init__(blocks)
-        self._seconds = self.heads  # v1 of a rotated cone, and v0 again of a plain one
-        if any(rotated := [block.rotated for _, block in blocks]):
-            self._seconds = self.heads + np.repeat(rotated, [len(block.dims) for _, block in blocks])
-            first, second = self.rows.first_support.copy(), np.repeat(self._seconds, self.dims)
-            first[self._seconds], second[self.heads] = self._seconds, self.heads
-            self.rows = replace(self.rows, first_support=first, second_support=second)
+class SecondOrderCheck(CompiledVectorCheck):
+    @subroutine(fastmath=False)
+    def _rows_of(self, k: int) -> tuple[int, int, int]:
+        """The k-th cone's first row; v1 of a rotated cone, or v0 again of a plain one; and the row after its last."""
+        stop = self.starts[k + 1]
+        return self.starts[k], self.rows.second_support[stop - 1], stop
 
-    def margins(self, v: Floats, enough: Floats) -> Floats:
-        margins = np.empty(len(self.dims))
-        _margins(self.starts, self._seconds, v, margins)
-        return margins
+    @method
+    def margins(self, v: Floats, enough: Floats, out: Floats) -> None:
+        for k in range(len(self.starts) - 1):
+            head, second, stop = self._rows_of(k)
+            tail = _tail_norm(v, head, second, stop)
+            out[self.first_cone + k] = v[head] - tail if second == head else _rotated_margin(v[head], v[second], tail)
 
-    def sizes(self, magnitudes: Floats) -> Floats:
-        sizes = np.empty(len(magnitudes))
-        _sizes(self.starts, self._seconds, magnitudes, sizes)
-        return sizes
+    @method
+    def sizes(self, magnitudes: Floats, out: Floats) -> None:
+        """A tail can be rotated, so all its rows have one size."""
+        for k in range(len(self.starts) - 1):
+            head, second, stop = self._rows_of(k)
+            rotated = second != head
+            bound = math.sqrt(2 * magnitudes[head]) * math.sqrt(magnitudes[second]) if rotated else magnitudes[head]
+            whole = _tail_norm(magnitudes, head, second, stop) + bound
+            for row in range(head, stop):
+                out[row] = magnitudes[row] if rotated and row <= second else whole
 
-    def violations(self, v: Floats, sizes: Floats) -> Floats:
-        violations = np.empty(len(self.dims))
-        _violations(self.starts, self._seconds, v, sizes, violations)
-        return violations
+    @method
+    def violations(self, v: Floats, sizes: Floats, out: Floats) -> None:
+        for k in range(len(self.starts) - 1):
+            head, second, stop = self._rows_of(k)
+            tail = _tail_norm(v, head, second, stop)
+            if second == head:
+                out[self.first_cone + k] = share(greater(tail - v[head], 0.0), sizes[head])
+                continue
+            v0, v1 = share(v[head], sizes[head]), share(v[second], sizes[second])
+            mean_size, tail_size = math.sqrt(sizes[head]) * math.sqrt(sizes[second]), 0.0
+            for row in range(head, stop):
+                tail_size = greater(tail_size, sizes[row] * (row > second))
+            # Either v0 and v1 are raised, after the boost that makes their sizes equal; or the tail is shortened.
+            by_raising = -_rotated_margin(v0, v1, share(tail, mean_size))
+            excess = tail - mean_size * math.sqrt(2 * greater(v0, 0.0) * greater(v1, 0.0))
+            by_shortening = greater(share(greater(excess, 0.0), tail_size), -lesser(v0, v1))
+            out[self.first_cone + k] = greater(lesser(by_raising, by_shortening), 0.0)
 
+    @method
+    def dual_margins(self, duals: RowDuals, out: Floats) -> None:
+        """The cone is its own dual, and `margins` has no use for `enough`."""
+        self.margins(duals.y, out, out)
 
-@kernel(fastmath=False)
-def _margins(starts: Ints, seconds: Ints, v: Floats, margins: Floats) -> None:
-    for cone in range(len(margins)):
-        head, second = starts[cone], seconds[cone]
-        tail = _tail_norm(v, head, second, starts[cone + 1])
-        margins[cone] = v[head] - tail if second == head else _rotated_margin(v[head], v[second], tail)
-
-
-@kernel(fastmath=False)
-def _sizes(starts: Ints, seconds: Ints, magnitudes: Floats, sizes: Floats) -> None:
-    """A tail can be rotated, so all its rows have one size."""
-    for cone in range(len(seconds)):
-        head, second, stop = starts[cone], seconds[cone], starts[cone + 1]
-        rotated = second != head
-        bound = math.sqrt(2 * magnitudes[head]) * math.sqrt(magnitudes[second]) if rotated else magnitudes[head]
-        whole = _tail_norm(magnitudes, head, second, stop) + bound
-        for row in range(head, stop):
-            sizes[row] = magnitudes[row] if rotated and row <= second else whole
-
-
-@kernel(fastmath=False)
-def _violations(starts: Ints, seconds: Ints, v: Floats, sizes: Floats, violations: Floats) -> None:
-    for cone in range(len(violations)):
-        head, second, stop = starts[cone], seconds[cone], starts[cone + 1]
-        tail = _tail_norm(v, head, second, stop)
-        if second == head:
-            violations[cone] = share(greater(tail - v[head], 0.0), sizes[head])
-            continue
-        v0, v1 = share(v[head], sizes[head]), share(v[second], sizes[second])
-        mean_size, tail_size = math.sqrt(sizes[head]) * math.sqrt(sizes[second]), 0.0
-        for row in range(head, stop):
-            tail_size = greater(tail_size, sizes[row] * (row > second))
-        # Either v0 and v1 are raised, after the boost that makes their sizes equal; or the tail is shortened.
-        by_raising = -_rotated_margin(v0, v1, share(tail, mean_size))
-        excess = tail - mean_size * math.sqrt(2 * greater(v0, 0.0) * greater(v1, 0.0))
-        by_shortening = greater(share(greater(excess, 0.0), tail_size), -lesser(v0, v1))
-        violations[cone] = greater(lesser(by_raising, by_shortening), 0.0)
+    @method
+    def dual_violations(self, duals: RowDuals, dropped: Mask, y: Floats, sizes: Floats, out: Floats) -> None:
+        self.violations(y, sizes, out)
 
 
 @subroutine(fastmath=False)

@@ -1,260 +1,269 @@
 """Matrix inequalities, linear and bilinear.
 
-The rows are the diagonal entries, and the entries above them that the data touch. The matrices are sorted by order.
-An entry's *place* counts along the rows of all the whole matrices, laid end to end.
+The rows are the diagonal entries, and the entries above them that the data touch. The matrices are sorted by order,
+and checked in batches: all the small ones of one order, or one large one. A whole matrix is held row by row, and an
+entry's *place* counts along those of its batch.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
-from conewright.solver.arrays import NO_INTS, Floats, Ints, Mask, sum_by
-from conewright.solver.cones.check import Check, Rows
+from conewright.solver.arrays import Floats, Ints, Mask
+from conewright.solver.cones.check import Check
+from conewright.solver.cones.check_rows import RowDuals, Rows
 from conewright.solver.cones.check_scalars import greater, share
-from conewright.solver.cones.semidefinite.dense_check import LARGE_ORDER, least_eigenvalues
+from conewright.solver.cones.compiled_check import CompiledCheck, Counts
+from conewright.solver.cones.semidefinite.check_entries import MatrixEntries
+from conewright.solver.cones.semidefinite.dense_check import LARGE_ORDER, least_of_large, least_of_small, small_matrix
 from conewright.solver.cones.semidefinite.sparse_check import SparsePattern, is_sparse
-from conewright.solver.factor import Dual, Factor, whole
-from conewright.solver.linalg.compiled import kernel
-from conewright.solver.problem import Entries, SemidefiniteBlock
-from conewright.solver.triplets import NO_PRODUCTS, Products, Triplets, canonical
+from conewright.solver.factor import Factor
+from conewright.solver.linalg.compiled import part, subroutine
+from conewright.solver.linalg.structures import method
+from conewright.solver.problem import SemidefiniteBlock
+from conewright.solver.triplets import Products
 
 CANCELLED = 1e-7  # an entry that is this share of its terms may be set to zero instead
-SORTING_COST = 50  # of one item, in passes over one byte
 TINY = float(np.finfo(float).tiny)
-
-
-class _Group(NamedTuple):
-    """Matrices that are checked together: all the small ones of one order, or one large one."""
-
-    shape: tuple[int, int, int]  # of their stack
-    cones: slice
-    rows: slice
-    places: Ints  # of these rows, within the stack
-    diagonal: Ints  # the rows that are on it
-
-
-class _Duals(NamedTuple):
-    on_rows: Floats
-    finite: bool  # all of those are
-    stacks: list[tuple[_Group, Floats]]  # the whole matrices; a large one that came as a factor is not among them
 
 
 class SemidefiniteCheck(Check):
     def __init__(self, blocks: Sequence[tuple[int, SemidefiniteBlock]]) -> None:
-        blocks = sorted(blocks, key=lambda item: item[1].size)
-        self._indices, own = [index for index, _ in blocks], [block for _, block in blocks]
-        orders = [block.size for block in own]
-        touched, (in_F0, in_F, in_K) = _touched_places(own)
-        m, diagonal = len(touched), np.empty(sum(orders), np.int64)
-        cone, first_support, second_support, stated_row = np.empty((4, m), np.int64)
-        copies = np.empty(m)
-        _describe_rows(np.array(orders), touched, diagonal, cone, first_support, second_support, stated_row, copies)
-        self._groups = list(_groups(orders, touched, diagonal))
-        self._patterns: dict[int, SparsePattern] = {}  # of the large sparse matrices, by cone
+        self._blocks = sorted(blocks, key=_order)
 
-        var, products = np.concatenate([block.F.var for block in own]), NO_PRODUCTS
-        terms = Triplets(in_F, var, np.concatenate([block.F.value for block in own]))
-        if bilinear := [(K.var, K.var2, K.value) for block in own if (K := block.K) is not None]:
-            products = Products(in_K.copy(), *map(np.concatenate, zip(*bilinear, strict=True)))
-        self.rows = Rows(
-            constant=sum_by(in_F0, np.concatenate([block.F0.value for block in own]), m),
-            terms=canonical(terms, int(var.max(initial=0)) + 1),
-            products=products,
-            copies=copies,
-            first_support=first_support,
-            second_support=second_support,
-            cone=cone,
-            stated_row=stated_row,
-            block=np.array(self._indices),
-            equality=np.zeros(len(own), bool),
-        )
+    def batches(self) -> Sequence[CompiledCheck]:
+        found: list[CompiledCheck] = []
+        for order, run in groupby(self._blocks, _order):
+            alike = list(run)
+            found += [_Matrices(alike)] if order < LARGE_ORDER else [_LargeMatrix([one]) for one in alike]
+        return found
 
-    def margins(self, v: Floats, enough: Floats) -> Floats:
-        least = np.empty(len(self._indices))
-        for group in self._groups:
-            least[group.cones] = self._least(group, v[group.rows], enough.item(group.cones.start))
-        return least
 
-    def _least(self, group: _Group, entries: Floats, enough: float) -> Floats | float:
-        """The least eigenvalues. Only a large matrix, which is alone in its group, makes use of `enough`."""
-        count, order, _ = group.shape
-        if order >= LARGE_ORDER and is_sparse(order, len(entries)):
-            if (cone := group.cones.start) not in self._patterns:
-                self._patterns[cone] = SparsePattern(order, *np.divmod(group.places, order))
-            return self._patterns[cone].least_eigenvalue(entries, enough)
-        stack = np.zeros(count * order * order)
-        stack[group.places] = entries
-        return least_eigenvalues(stack.reshape(group.shape), enough)
+def _order(numbered: tuple[int, SemidefiniteBlock]) -> int:
+    return numbered[1].size
 
-    def sizes(self, magnitudes: Floats) -> Floats:
-        sizes = np.empty(len(magnitudes))
-        _sizes(self.rows.first_support, self.rows.second_support, magnitudes, sizes)
-        return sizes
 
-    def violations(self, v: Floats, sizes: Floats) -> Floats:
+class _Matrices(CompiledCheck):
+    """Of one order. If the eigenvalues of any are beyond reach, as where it is not finite, none of them passes."""
+
+    order: int
+
+    def __init__(self, blocks: Sequence[tuple[int, SemidefiniteBlock]]) -> None:
+        self._entries = entries = MatrixEntries([block for _, block in blocks])
+        self.order, self.indices = blocks[0][1].size, [index for index, _ in blocks]
+        counts = Counts(len(entries.touched), len(blocks), len(entries.F.row))
+        super().__init__(counts, self.indices if self.order < LARGE_ORDER else [])
+
+    def list_rows(self, rows: Rows) -> Products:
+        self.rows, self.starts, entries = rows, np.empty(self.counts.cones + 1, np.int64), vars(self).pop("_entries")
+        self._list(np.array(self.indices), entries.touched, np.empty(self.order, np.int64), *entries.F0, *entries.F)
+        K: Products = entries.K
+        return K._replace(row=K.row + self.first_row) if len(K.row) else K
+
+    @method
+    def _list(
+        self, indices: Ints, touched: Ints, diagonal: Ints, in_F0: Ints, F0: Floats, in_F: Ints, var: Ints, F: Floats
+    ) -> None:
+        self.begin_listing()
+        rows, n, own = self.rows, self.order, 0
+        for k in range(len(indices)):
+            self.starts[k] = rows.listed_rows
+            rows.add_cone(indices[k], False)
+            for i in range(n):
+                diagonal[i] = rows.listed_rows  # a row of an upper triangle begins on the diagonal
+                while own < len(touched) and touched[own] < (k * n + i + 1) * n:
+                    j = touched[own] - (k * n + i) * n
+                    rows.add_row(0.0, i if i == j else -1, diagonal[i], j, True)
+                    own += 1
+            for row in range(self.starts[k], rows.listed_rows):  # only now is the row of each entry (j, j) known
+                rows.second_support[row] = diagonal[rows.second_support[row]]
+        self.starts[-1] = rows.listed_rows
+        constant, (term_row, term_col, term_value), first_term = rows.constant, rows.terms, rows.listed_terms
+        for p in range(len(F0)):
+            constant[self.first_row + in_F0[p]] += F0[p]
+        for p in range(len(F)):
+            term_row[first_term + p] = self.first_row + in_F[p]
+            term_col[first_term + p], term_value[first_term + p] = var[p], F[p]
+        rows.listed_terms += len(F)
+        rows.listed_duals += len(indices) * n * n if n < LARGE_ORDER else 0
+
+    @method
+    def sizes(self, magnitudes: Floats, out: Floats) -> None:
+        """An entry's own magnitude, or the geometric mean of its two diagonal entries' if that is more."""
+        for row in range(self.first_row, self.starts[-1]):
+            out[row] = greater(magnitudes[row], self._mean_of_supports(magnitudes, row))
+
+    @method
+    def margins(self, v: Floats, enough: Floats, out: Floats) -> None:
+        matrix, least = small_matrix(self.order**2), part(out, *self._cones())
+        for k in range(len(least)):
+            self._fill(k, part(v, self.starts[k], self.starts[k + 1]), matrix)
+            least[k] = self._least_of(matrix)
+        _fail_together(least)
+
+    @method
+    def violations(self, v: Floats, sizes: Floats, out: Floats) -> None:
         """By the least eigenvalue once the diagonal's sizes are scaled to 1."""
-        rows, scaled, violations = self.rows, np.empty(len(v)), np.zeros(len(self._indices))
-        _scale_rows(rows.cone, rows.first_support, rows.second_support, v, sizes, scaled, violations)
-        for group in self._groups:
-            stray = violations[group.cones]
-            np.maximum(stray, -self._least(group, scaled[group.rows], math.inf), out=stray)
-        return violations
+        matrix, scaled, errors = small_matrix(self.order**2), small_matrix(self.order**2), part(out, *self._cones())
+        failed = False
+        for k in range(len(errors)):
+            stray = self._scale_rows(k, v, sizes, scaled)
+            self._fill(k, scaled, matrix)
+            least = self._least_of(matrix)
+            errors[k], failed = greater(stray, -least), failed or least == -math.inf
+        for k in range(len(errors) if failed else 0):
+            errors[k] = greater(errors[k], math.inf)
 
-    def gather(self, stated: Sequence[Dual]) -> _Duals:
-        on_rows, stacks = np.empty(len(self.rows.cone)), []
-        for group in self._groups:
-            duals, order = [stated[index] for index in self._indices[group.cones]], group.shape[1]
-            if order >= LARGE_ORDER and isinstance(duals[0], Factor):
-                on_rows[group.rows] = duals[0].entries(*np.divmod(group.places, order))
-                continue
-            stack = np.array([whole(dual) for dual in duals], np.float64, order="C")
-            _symmetrise(stack)
-            on_rows[group.rows] = stack.take(group.places)
-            stacks.append((group, stack))
-        return _Duals(on_rows, np.count_nonzero(np.isfinite(on_rows)) == len(on_rows), stacks)
+    @method
+    def gather(self, duals: RowDuals) -> None:
+        for k in range(len(self.starts) - 1):
+            self._take_dual(k, part(duals.numbers, *self._numbers_of_dual(k)), duals)
 
-    def row_duals(self, duals: _Duals) -> Floats:
-        return duals.on_rows
+    @method
+    def dual_margins(self, duals: RowDuals, out: Floats) -> None:
+        least = part(out, *self._cones())
+        for k in range(len(least)):
+            Y = part(duals.numbers, *self._numbers_of_dual(k))
+            least[k] = -math.inf if duals.matrix_not_finite else self._least_of(Y)
+        _fail_together(least)
 
-    def dual_margins(self, duals: _Duals) -> Floats:
-        """VV' is semidefinite whatever V is, so a factor need only be finite, which shows on the diagonal."""
-        least = np.zeros(len(self._indices))
-        for group, stack in duals.stacks:
-            least[group.cones] = least_eigenvalues(stack)
-        return least if duals.finite else least - np.inf
+    @method
+    def dual_violations(self, duals: RowDuals, dropped: Mask, y: Floats, sizes: Floats, out: Floats) -> None:
+        unit, shrink, least = small_matrix(self.order**2), small_matrix(self.order), part(out, *self._cones())
+        for k in range(len(least)):
+            self._scale_dual(k, part(duals.numbers, *self._numbers_of_dual(k)), dropped, shrink, unit)
+            least[k] = -math.inf if duals.matrix_not_finite else self._least_of(unit)
+        _fail_together(least)
+        for k in range(len(least)):
+            least[k] = greater(-least[k], 0.0)
 
-    def dual_violations(self, duals: _Duals, kept: Mask) -> Floats:
-        """The dual's entries that no data touch are free, so an index goes whole or not at all."""
-        scaled = []
-        for group, stack in duals.stacks:
-            unit = np.empty(group.shape)
-            _scale_stack(stack, kept[group.diagonal], np.empty(group.shape[1]), unit)
-            scaled.append((group, unit))
-        return np.maximum(-self.dual_margins(_Duals(duals.on_rows, duals.finite, scaled)), 0.0)
+    @method
+    def _least_of(self, matrix: Floats) -> float:
+        return least_of_small(self.order, matrix)
 
+    @method
+    def _fill(self, k: int, entries: Floats, matrix: Floats) -> None:
+        """The upper triangle of the k-th matrix, given the values of its own rows."""
+        for place in range(len(matrix)):
+            matrix[place] = 0.0
+        for row in range(self.starts[k], self.starts[k + 1]):
+            matrix[self._place(row)] = entries[row - self.starts[k]]
 
-def _touched_places(blocks: Sequence[SemidefiniteBlock]) -> tuple[Ints, tuple[Ints, Ints, Ints]]:
-    """The place of each row, in order; and the row of each entry of all the F0, of all the F, and of all the K."""
-    parts: list[Entries | None] = [*[b.F0 for b in blocks], *[b.F for b in blocks], *[b.K for b in blocks]]
-    orders, counts = [block.size for block in blocks], [0 if part is None else len(part.row) for part in parts]
-    row = np.concatenate([NO_INTS, *[part.row for part in parts if part is not None]])
-    col = np.concatenate([NO_INTS, *[part.col for part in parts if part is not None]])
-    places = np.empty(len(row) + sum(orders), np.int64)
-    end = _list_places(np.array(orders), np.array(counts), row, col, places)
-    if end > SORTING_COST * len(places):
-        touched = np.unique(places)
-    else:  # marking them is quicker than sorting, unless they are few
-        marked = np.zeros(end, bool)
-        marked[places] = True
-        touched = marked.nonzero()[0]
-    rows, end_of_F0, end_of_F = touched.searchsorted(places), sum(counts[: len(blocks)]), sum(counts[: 2 * len(blocks)])
-    return touched, (rows[:end_of_F0], rows[end_of_F0:end_of_F], rows[end_of_F : len(row)])
+    @method
+    def _scale_rows(self, k: int, v: Floats, sizes: Floats, scaled: Floats) -> float:
+        """Beside a diagonal with no terms at all, entries must vanish; and so must one that outweighs its diagonal, but
+        is only what its own terms left. These are taken from the identity instead. Returns what that costs."""
+        first_row, stray = self.starts[k], 0.0
+        for row in range(first_row, self.starts[k + 1]):
+            mean = self._mean_of_supports(sizes, row)
+            if mean == 0 or mean < abs(v[row]) <= CANCELLED * sizes[row]:
+                scaled[row - first_row] = 1.0 if self.rows.first_support[row] == row else 0.0
+                stray = greater(stray, abs(share(v[row], sizes[row])))
+            else:
+                scaled[row - first_row] = v[row] / mean
+        return stray
 
-
-@kernel
-def _list_places(orders: Ints, counts: Ints, row: Ints, col: Ints, places: Ints) -> int:
-    """Those of the entries, whose `counts` go through the matrices again and again; then those of the diagonals.
-
-    Returns the number of places that there are.
-    """
-    entry, start = 0, 0
-    for part in range(len(counts)):
-        matrix = part % len(orders)
-        start = start + orders[matrix - 1] * orders[matrix - 1] if matrix else 0
-        for _ in range(counts[part]):
-            places[entry] = start + row[entry] * orders[matrix] + col[entry]
-            entry += 1
-    start = 0
-    for matrix in range(len(orders)):
-        for i in range(orders[matrix]):
-            places[entry] = start + i * (orders[matrix] + 1)
-            entry += 1
-        start += orders[matrix] * orders[matrix]
-    return start
-
-
-@kernel
-def _describe_rows(
-    orders: Ints,
-    touched: Ints,
-    diagonal: Ints,
-    cone: Ints,
-    first_support: Ints,
-    second_support: Ints,
-    stated_row: Ints,
-    copies: Floats,
-) -> None:
-    """Fills the row of each diagonal entry, and then what `Rows` says of each row."""
-    row, start, first_index = 0, 0, 0
-    for matrix in range(len(orders)):
-        order, first_row = orders[matrix], row
-        for i in range(order):
-            diagonal[first_index + i] = row  # a row of an upper triangle begins on the diagonal
-            while row < len(touched) and touched[row] < start + (i + 1) * order:
-                j = touched[row] - start - i * order
-                cone[row], first_support[row], second_support[row] = matrix, diagonal[first_index + i], j
-                stated_row[row], copies[row] = (i, 1.0) if i == j else (-1, 2.0)
-                row += 1
-        for own in range(first_row, row):
-            second_support[own] = diagonal[first_index + second_support[own]]
-        start, first_index = start + order * order, first_index + order
-
-
-def _groups(orders: Sequence[int], touched: Ints, diagonal: Ints) -> Iterator[_Group]:
-    cone = index = place = 0
-    for order, run in groupby(orders):
-        alike = len(list(run))
-        for count in [alike] if order < LARGE_ORDER else [1] * alike:
-            own = diagonal[index : index + count * order]
-            rows = slice(own.item(0), own.item(-1) + 1)
-            places = touched[rows] - place if place else touched[rows]
-            yield _Group((count, order, order), slice(cone, cone + count), rows, places, own)
-            cone, index, place = cone + count, index + count * order, place + count * order * order
-
-
-@kernel(fastmath=False)
-def _sizes(first_support: Ints, second_support: Ints, magnitudes: Floats, sizes: Floats) -> None:
-    """An entry's own magnitude, or the geometric mean of its two diagonal entries' if that is more."""
-    for row in range(len(sizes)):
-        mean = math.sqrt(magnitudes[first_support[row]]) * math.sqrt(magnitudes[second_support[row]])
-        sizes[row] = greater(magnitudes[row], mean)
-
-
-@kernel(fastmath=False)
-def _scale_rows(
-    cone: Ints, first_support: Ints, second_support: Ints, v: Floats, sizes: Floats, scaled: Floats, stray: Floats
-) -> None:
-    """Beside a diagonal with no terms at all, entries must vanish; and so must one that outweighs its diagonal, but is
-    only what its own terms left. These are taken from the identity, and `stray` has what it costs each cone."""
-    for row in range(len(v)):
-        mean = math.sqrt(sizes[first_support[row]]) * math.sqrt(sizes[second_support[row]])
-        if mean == 0 or mean < abs(v[row]) <= CANCELLED * sizes[row]:
-            scaled[row] = 1.0 if first_support[row] == row else 0.0
-            stray[cone[row]] = greater(stray[cone[row]], abs(share(v[row], sizes[row])))
-        else:
-            scaled[row] = v[row] / mean
-
-
-@kernel(fastmath=False)
-def _symmetrise(stack: Floats) -> None:
-    for k in range(len(stack)):
-        for i in range(stack.shape[1]):
+    @method
+    def _take_dual(self, k: int, Y: Floats, duals: RowDuals) -> None:
+        """Make it symmetric, and read the rows' duals off it."""
+        n = self.order
+        for i in range(n):
             for j in range(i + 1):
-                stack[k, i, j] = stack[k, j, i] = (stack[k, i, j] + stack[k, j, i]) / 2
+                Y[i * n + j] = Y[j * n + i] = (Y[i * n + j] + Y[j * n + i]) / 2
+        for row in range(self.starts[k], self.starts[k + 1]):
+            duals.claimed[row] = duals.y[row] = Y[self._place(row)]
+            duals.matrix_not_finite |= not math.isfinite(duals.y[row])
+
+    @method
+    def _scale_dual(self, k: int, Y: Floats, dropped: Mask, shrink: Floats, unit: Floats) -> None:
+        """To a diagonal of ±1. The entries that no data touch are free, so an index is dropped whole or not at all,
+        and then takes its row and column from the identity."""
+        n, stated_row, first, stop = self.order, self.rows.stated_row, self.starts[k], self.starts[k + 1]
+        for row in range(first, stop):
+            index = stated_row[row]
+            if index >= 0:
+                shrink[index] = (not dropped[row]) / math.sqrt(greater(abs(Y[index * (n + 1)]), TINY))
+        for i in range(n):
+            for j in range(n):
+                unit[i * n + j] = Y[i * n + j] * shrink[i] * shrink[j]
+        for row in range(first, stop):
+            place = stated_row[row] * (n + 1)
+            if place >= 0 and (dropped[row] or Y[place] == 0):
+                unit[place] = 1.0
+
+    @subroutine(fastmath=False)
+    def _place(self, row: int) -> int:
+        """Within its own matrix."""
+        rows = self.rows
+        return rows.stated_row[rows.first_support[row]] * self.order + rows.stated_row[rows.second_support[row]]
+
+    @subroutine(fastmath=False)
+    def _mean_of_supports(self, values: Floats, row: int) -> float:
+        return math.sqrt(values[self.rows.first_support[row]]) * math.sqrt(values[self.rows.second_support[row]])
+
+    @subroutine(fastmath=False)
+    def _cones(self) -> tuple[int, int]:
+        return self.first_cone, self.first_cone + len(self.starts) - 1
+
+    @subroutine(fastmath=False)
+    def _numbers_of_dual(self, k: int) -> tuple[int, int]:
+        return self.first_dual + k * self.order**2, self.first_dual + (k + 1) * self.order**2
 
 
-@kernel(fastmath=False)
-def _scale_stack(stack: Floats, kept: Mask, shrink: Floats, unit: Floats) -> None:
-    """To diagonals of ±1. An index that is not kept takes its row and column from the identity."""
-    order = len(shrink)
-    for k in range(len(stack)):
-        for i in range(order):
-            shrink[i] = kept[k * order + i] / math.sqrt(greater(abs(stack[k, i, i]), TINY))
-        for i in range(order):
-            for j in range(order):
-                unit[k, i, j] = stack[k, i, j] * shrink[i] * shrink[j]
-            if not kept[k * order + i] or stack[k, i, i] == 0:
-                unit[k, i, i] = 1.0
+@subroutine(fastmath=False)
+def _fail_together(least: Floats) -> None:
+    failed = False
+    for k in range(len(least)):
+        failed |= least[k] == -math.inf
+    for k in range(len(least) if failed else 0):
+        least[k] = -math.inf
+
+
+class _LargeMatrix(_Matrices):
+    """It may be sparse, and its dual may come as a factor V. VV' is semidefinite whatever V is, so that need only be
+    finite, which shows on the diagonal."""
+
+    @property
+    def _coordinates(self) -> tuple[Ints, Ints]:
+        rows, own = self.rows, self.row_span
+        return rows.stated_row[rows.first_support[own]], rows.stated_row[rows.second_support[own]]
+
+    @cached_property
+    def _pattern(self) -> SparsePattern | None:
+        return SparsePattern(self.order, *self._coordinates) if is_sparse(self.order, self.counts.rows) else None
+
+    def _least(self, entries: Floats, enough: float) -> float:
+        if self._pattern is not None:
+            return self._pattern.least_eigenvalue(entries, enough)
+        self._fill(0, entries, matrix := np.empty(self.order**2))
+        return least_of_large(self.order, matrix, enough)
+
+    def margins(self, v: Floats, enough: Floats, out: Floats) -> None:
+        out[self.first_cone] = self._least(v[self.row_span], float(enough[self.first_cone]))
+
+    def violations(self, v: Floats, sizes: Floats, out: Floats) -> None:
+        stray = self._scale_rows(0, v, sizes, scaled := np.empty(self.counts.rows))
+        out[self.first_cone] = greater(stray, -self._least(scaled, math.inf))
+
+    def gather(self, duals: RowDuals) -> None:
+        if isinstance(dual := duals.stated[self.indices[0]], Factor):
+            duals.claimed[self.row_span] = duals.y[self.row_span] = entries = dual.entries(*self._coordinates)
+            duals.matrix_not_finite |= not np.isfinite(entries).all()
+        else:
+            duals.large_matrices[self.indices[0]] = Y = np.array(dual, np.float64, order="C").ravel()
+            self._take_dual(0, Y, duals)
+
+    def dual_margins(self, duals: RowDuals, out: Floats) -> None:
+        out[self.first_cone] = self._least_of_dual(duals, duals.large_matrices.get(self.indices[0]))
+
+    def dual_violations(self, duals: RowDuals, dropped: Mask, y: Floats, sizes: Floats, out: Floats) -> None:
+        unit = None
+        if (Y := duals.large_matrices.get(self.indices[0])) is not None:
+            self._scale_dual(0, Y, dropped, np.empty(self.order), unit := np.empty(len(Y)))
+        out[self.first_cone] = greater(-self._least_of_dual(duals, unit), 0.0)
+
+    def _least_of_dual(self, duals: RowDuals, Y: Floats | None) -> float:
+        return -math.inf if duals.matrix_not_finite else 0.0 if Y is None else least_of_large(self.order, Y, math.inf)
