@@ -21,6 +21,7 @@ from conewright.solver.linalg.lsqr import least_squares
 from conewright.solver.linalg.ordering import choose_order
 from conewright.solver.linalg.structures import Structure, load_all_methods
 from conewright.solver.linalg.structures.layout import CompiledMethod
+from conewright.solver.linalg.sums import Sums
 from conewright.solver.methods import extended
 from conewright.solver.options import Options
 
@@ -49,6 +50,7 @@ def steps() -> Iterator[Step]:
     yield lambda: list(islice(extended.iterates(small_matrix), 2))  # the start, and one step
     yield lambda: choose_order(graph_of(2, np.array([0]), np.array([1])), np.array([True, False]))
     yield lambda: raise_along_edges(np.ones(1), node, node, node, np.ones(1))
+    yield lambda: Sums(np.ones(1)).add(node, np.ones(1), np.ones(1), node)
     yield lambda: least_squares(sp.csr_array(np.ones((1, 1))), np.ones(1), 0.0, 1)
     yield lambda: SparsePattern(2, np.arange(2), np.arange(2)).least_eigenvalue(np.ones(2), np.inf)
 
