@@ -22,6 +22,7 @@ from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
+from weakref import WeakSet
 
 import llvmlite
 import numba
@@ -36,6 +37,7 @@ _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}  
 _VERSIONS = (numba.__version__, llvmlite.__version__, np.__version__)
 _COMPILER = [str(Path(__file__).with_name(name)) for name in ("compiled.py", "compiler.py")]  # its options and steps
 _STRUCTURES = [str(Path(__file__).with_name("structures") / name) for name in ("layout.py", "lowering.py")]
+_COMPILABLE: WeakSet[Callable[..., Any]] = WeakSet()  # every kernel and subroutine
 
 
 class KernelCache:
@@ -111,6 +113,7 @@ def _processor(code_generator: Any) -> Any:
 def note_source(function: Callable[..., Any]) -> None:
     """Read a function's file as it is imported. After an upgrade under a running process, the file is another."""
     _file_digest(function.__code__.co_filename)
+    _COMPILABLE.add(function)
 
 
 def fingerprint(kernel: Callable[..., Any], argument_types: Iterable[Any] = ()) -> str:
@@ -157,8 +160,10 @@ def _structures(argument_types: Iterable[Any]) -> tuple[list[str], dict[str, lis
 
 @functools.cache
 def _ingredients(structure: Any) -> tuple[str, set[Any], dict[str, Any]]:
+    """A class's plain functions are left out. No kernel holds them, and its first instance adds to them."""
     names, kinds, functions = structure.ingredients()
-    return _digest([names, [_describe_type(kind) for kind in kinds]]), set(kinds), functions
+    subroutines = {name: function for name, function in functions.items() if function in _COMPILABLE}
+    return _digest([names, [_describe_type(kind) for kind in kinds]]), set(kinds), subroutines
 
 
 def _values_read(function: Callable[..., Any]) -> Iterator[tuple[str, Any]]:

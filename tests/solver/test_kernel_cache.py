@@ -191,3 +191,19 @@ def twice(x, pair):
     run(package)
     assert run(package, script) == "2242"  # compiled, from the cached `answer`
     assert run(package, script) == "2242"  # loaded, without it
+
+
+def test_a_method_compiled_before_any_instance_is_found_by_a_process_that_has_one(package):
+    (package / "sample_structure.py").write_text("""
+from conewright.solver.linalg.structures import Structure, method
+
+class Box(Structure):
+    size: float
+
+    @method
+    def twice(self) -> float:
+        return 2 * self.size
+""")
+    run(package, "from sample_structure import Box; Box.twice.dispatcher")
+    use = "box = Box(); box.size = 3.0; print(box.twice(), len(Box.twice.dispatcher.stats.cache_hits))"
+    assert run(package, f"from sample_structure import Box; {use}") == "6.0 1"
