@@ -8,7 +8,7 @@ __all__ = ["Assessment", "assess"]
 
 
 def assess(problem: Problem, kind: Kind, evidence: Evidence, accept: float) -> Assessment:
-    """Judge evidence whose vectors have the problem's shapes. Missing duals count as zero."""
+    """Missing duals count as zero. Raises ProblemError if a vector that is judged does not have the problem's shape."""
     from conewright.solver.certificate.judge import judge  # loads the compiler, which reading a problem can do without
 
     return judge(problem, kind, evidence, accept)

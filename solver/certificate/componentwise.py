@@ -31,7 +31,8 @@ INSIGNIFICANT = 1e-6  # only rows below this are ever left out of a cone that ho
 class Measures(NamedTuple):
     primal: float
     dual: float
-    gap: float  # the worst part's, or the worst single cone's
+    gap: float  # the worst part's
+    complementarity: float  # the worst single cone's
     primal_backward: float  # as the first two, but beside the whole terms however far the origin is
     dual_backward: float
     objective_doubt: float  # how far the objective may be from the optimum, beyond rounding, in the user's units
@@ -101,15 +102,14 @@ class Optimality(Feasibility):
         columns, cones = dual_errors(stationarity, sizes, lambda: self.dual_significance)
         relative, absolute = np.zeros(len(self.near)), np.zeros(len(self.near))
         work = np.empty(len(primal)), np.zeros(len(self.point.flat.part_of_piece))
-        measures, unmatched, worst_gap = _measures(
-            stationarity, self.near, self.cone_nearness, sizes, primal, columns, cones, relative, absolute, *work
+        errors = primal, columns, cones
+        found = Measures(
+            *_measures(stationarity, self.near, self.cone_nearness, sizes, *errors, relative, absolute, *work)
         )
-        found = Measures(*measures)
-        if worst_gap > VANISHING_GAP:
-            significance = self.significance, self.dual_significance
-            worst_gap, doubt = with_zeros(self.point.statement, relative, absolute, *significance)
-            return found._replace(gap=greater(worst_gap, unmatched), objective_doubt=doubt)
-        return found
+        if not found.gap > VANISHING_GAP:
+            return found
+        gap, doubt = with_zeros(self.point.statement, relative, absolute, self.significance, self.dual_significance)
+        return found._replace(gap=gap, objective_doubt=doubt)
 
 
 def dual_errors(
@@ -222,8 +222,8 @@ def _measures(
     absolute_gaps: Floats,
     whole_cones: Floats,
     products: Floats,
-) -> tuple[tuple[float, float, float, float, float, float, bool], float, float]:
-    """`Measures`, from the errors of the cones, the columns and the dual cones; and the two sources of its gap."""
+) -> tuple[float, float, float, float, float, float, float, bool]:
+    """`Measures`, from the errors of the cones, the columns and the dual cones. The other arrays are filled in."""
     primal = whole_primal = dual_cone = column = whole_column = 0.0
     for k in range(len(cones)):
         whole_cones[k] = cones[k] * cone_nearness[k]
@@ -233,9 +233,9 @@ def _measures(
     for j in range(len(columns)):
         column = greater(column, columns[j])
         whole_column = greater(whole_column, columns[j] * share(sizes[j], greater(sizes[j], magnitudes[j])))
-    dual, whole_dual = greater(column, dual_cone), dual_cone if dual_cone > whole_column else whole_column
+    dual, whole_dual = greater(column, dual_cone), max(whole_column, dual_cone)
 
     gap, doubt = gaps(stationarity, near, cones, dual_cones, relative_gaps, absolute_gaps, products)
     unmatched = complementarity_error(stationarity, products, sizes)
     is_swamped = swamped(stationarity, whole_cones, whole_primal, whole_dual)
-    return (primal, dual, greater(gap, unmatched), whole_primal, whole_dual, doubt, is_swamped), unmatched, gap
+    return primal, dual, gap, unmatched, whole_primal, whole_dual, doubt, is_swamped

@@ -14,6 +14,7 @@ from conewright.solver.certificate.nearness import nearness
 from conewright.solver.certificate.rays import RayErrors, conflicts, farkas_errors, improving_ray_errors
 from conewright.solver.certificate.residuals import Duals, Point, Stationarity, per_variable
 from conewright.solver.certificate.statement import Statement, statement_of
+from conewright.solver.cones.check_scalars import greater
 from conewright.solver.convexity import nonconvexity
 from conewright.solver.problem import Problem
 from conewright.solver.result import Certificate, Evidence, Kind
@@ -45,7 +46,7 @@ def _optimality(problem: Problem, x: Floats, evidence: Evidence, accept: float) 
     errors["gap"] = abs(primal - dual) / (1 + abs(primal) + abs(dual))
     measures = Optimality(stationarity).measures()
     errors["componentwise_primal"], errors["componentwise_dual"] = measures.primal, measures.dual
-    errors["componentwise_gap"] = measures.gap
+    errors["componentwise_gap"] = greater(measures.gap, measures.complementarity)
     if all(error <= accept for error in errors.values()) and nonconvexity(problem) is not None:
         errors["curvature"] = curvature_error(problem, replace(evidence, x=x))  # it means something only here
     certificate = _certificate("optimality", errors, violation, accept)

@@ -29,7 +29,7 @@ _statements: WeakKeyDictionary[Problem, "Statement"] = WeakKeyDictionary()
 def dual_shape(block: Block) -> tuple[int, ...]:
     if isinstance(block, SemidefiniteBlock):
         return block.size, block.size
-    return (1,) if isinstance(block, QuadraticBlock) else (block.A.shape[0],)
+    return (1,) if isinstance(block, QuadraticBlock) else (len(block.A.indptr) - 1,)
 
 
 def zero_dual(block: Block) -> Dual:

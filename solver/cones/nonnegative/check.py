@@ -69,6 +69,8 @@ class LimitsCheck(CompiledCheck):
         """`heads` has each block's index and its number of constraints."""
         rows, sides, constraints = self.rows, self.sides, self.constraints
         for second in range(2):
+            if rows.listed_rows == len(sides):
+                break
             k, first, stop = 0, 0, 1  # the constraint, and where its entries lie
             for block in range(len(heads) // 2):
                 for own in range(heads[2 * block + 1]):
