@@ -19,8 +19,7 @@ from conewright.solver.formats import parse_problem
 from conewright.solver.linalg.graph import graph_of
 from conewright.solver.linalg.lsqr import least_squares
 from conewright.solver.linalg.ordering import choose_order
-from conewright.solver.linalg.structures import Structure, load_all_methods
-from conewright.solver.linalg.structures.layout import CompiledMethod
+from conewright.solver.linalg.structures import load_all_methods, solver_tables
 from conewright.solver.linalg.sums import Sums
 from conewright.solver.methods import extended
 from conewright.solver.options import Options
@@ -59,9 +58,4 @@ def method_steps() -> Iterator[Step]:
     """A method's annotations give its types, so it can be compiled before any solve has got as far as calling it."""
     for module in walk_packages(solver.__path__, f"{solver.__name__}."):
         import_module(module.name)
-    classes = Structure.__subclasses__()
-    for cls in classes:
-        classes += cls.__subclasses__()
-        for member in vars(cls).values():
-            if isinstance(member, CompiledMethod):
-                yield partial(getattr, member, "dispatcher")
+    return (table.link_all for table in solver_tables())

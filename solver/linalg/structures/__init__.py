@@ -14,6 +14,7 @@ The methods of a class that sets `fastmath = False` round as they are written.
 """
 
 from abc import ABC
+from collections.abc import Iterator
 from inspect import isabstract
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
@@ -24,7 +25,7 @@ from conewright.solver.linalg.structures.layout import OWNER, CompiledMethod, St
 from conewright.solver.linalg.structures.linking import Table
 from conewright.solver.linalg.structures.lowering import declare_members
 
-__all__ = ["Structure", "load_all_methods", "method", "python_method"]
+__all__ = ["Structure", "load_all_methods", "method", "python_method", "solver_tables"]
 
 
 def method(function: Function) -> Function:
@@ -79,9 +80,14 @@ class Structure(ABC):
 
 def load_all_methods() -> None:
     """Compile or load every method of the solver's classes that have been imported, whether it was called or not."""
+    for table in solver_tables():
+        table.link_all()
+
+
+def solver_tables() -> Iterator[Table]:
     waiting = Structure.__subclasses__()
     while waiting:
         cls = waiting.pop()
         waiting += cls.__subclasses__()
         if cls.__module__.startswith("conewright.") and not isabstract(cls):
-            (cls._table or cls._new_table()).link_all()
+            yield cls._table or cls._new_table()
