@@ -43,6 +43,7 @@ def kernel(function: Any = None, /, *, fastmath: bool = True) -> Any:
     options = _options(fastmath)
     dispatcher = numba.njit(pipeline_class=Compiler, **options)(function)
     dispatcher._cache = KernelCache(function, options)
+    dispatcher._compilation_chain_init_hook = lambda: None  # would search all installed packages for Numba's plug-ins
     return dispatcher
 
 

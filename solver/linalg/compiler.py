@@ -49,6 +49,9 @@ class _KernelCode(JITCodeLibrary):  # type: ignore[misc]
                 builder.getFunctionPassManager().run(function, builder)
 
     def _optimize_final_module(self) -> None:
+        for variable in self._final_module.global_variables:
+            if lookup_environment(variable.name) is not None:  # each takes time to load, and few are used
+                variable.linkage = Linkage.linkonce_odr  # which lets the others be dropped
         builder = self._codegen._pass_builder()
         builder.getModulePassManager().run(self._final_module, builder)
 
