@@ -52,7 +52,7 @@ def load_kernels(
     """
     if attempt(rehearsal or _warm_up, _refuse):
         return
-    announce("Compiling the solver's kernels, which takes up to a minute at the first start")
+    announce("Compiling the solver's kernels, which takes about a minute at the first start")
     with ExitStack() as held:
         with suppress(OSError):  # with nowhere to keep kernels, no other process is of any help
             fcntl.flock(held.enter_context((cache / "kernels.lock").open("a")), fcntl.LOCK_EX)
