@@ -10,55 +10,60 @@ from conewright.solver.linalg.structures import Structure, method
 from conewright.solver.linalg.vectors import dot
 from conewright.solver.triplets import NO_ENTRIES, Triplets
 
-LONG_ROW = 16
+LONG_ROWS = 24  # with fewer entries to a row on average, starting and ending its loop costs more than it saves
+INTERLEAVED = 4  # a row's entries wait for each other's sums, so this many distant ones are taken in turn
 
 
 class RowMatrix(Structure):
     """From entries sorted by row and then by column. It shares their values."""
 
-    _index: ShortInts  # each entry's column; then the rows that have entries; then where each of those starts
+    _index: ShortInts  # each entry's column; then each entry's row; then, if the rows are long, where each starts
     _value: Floats
-    _count: int  # of those rows
+    _long_rows: int  # their number, or 0
 
     def __init__(self, entries: Triplets) -> None:
         row, col, self._value = entries
-        rows = min(len(row), row.item(-1) - row.item(0) + 1) if len(row) else 0
-        self._index = np.empty(len(row) + 2 * rows + 1, np.int32)
-        self._count = _find_runs(row, col, self._index)
+        self._index = np.empty(2 * len(row) + len(row) // LONG_ROWS + 1, np.int32)
+        self._long_rows = _list_indices(row, col, self._index)
 
     @subroutine
     def _arrays(self) -> tuple[Pointer, Pointer, Pointer, Pointer]:
-        rows = at(self._index, len(self._value))
-        return rows, at(rows, self._count), at(self._index, 0), at(self._value, 0)
+        col, count = at(self._index, 0), len(self._value)
+        return at(col, count), col, at(self._value, 0), at(col, 2 * count)
 
     @method
     def add_product(self, vector: Floats, result: Floats) -> None:
         """result += A·vector."""
-        (rows, start, col, value), x, out = self._arrays(), at(vector, 0), at(result, 0)
-        if self._count == len(self._value):  # as with bounds, each row has one entry
-            for k in range(self._count):
-                out[rows[k]] += value[k] * x[col[k]]
-            return
-        for k in range(self._count):
+        (row, col, value, start), x, out, count = self._arrays(), at(vector, 0), at(result, 0), len(self._value)
+        if not self._long_rows:
+            stride = count // INTERLEAVED
+            for first in range(stride):
+                for turn in range(INTERLEAVED):
+                    p = first + turn * stride
+                    out[row[p]] += value[p] * x[col[p]]
+            for p in range(INTERLEAVED * stride, count):
+                out[row[p]] += value[p] * x[col[p]]
+        for k in range(self._long_rows):
             first, length = start[k], start[k + 1] - start[k]
-            if _is_run(col, first, length):
-                total = dot(at(value, first), at(x, col[first]), length)
+            own, columns, total = at(value, first), at(col, first), 0.0
+            if _is_run(columns, length):
+                total = dot(own, at(x, columns[0]), length)
             else:
-                total = _sparse_dot(at(value, first), at(col, first), x, length)
-            out[rows[k]] += total
+                for p in range(length):
+                    total += own[p] * x[columns[p]]
+            out[row[first]] += total
 
     @method
     def add_transposed(self, factor: float, vector: Floats, result: Floats) -> None:
         """result += factor·A'·vector."""
-        (rows, start, col, value), z, out = self._arrays(), at(vector, 0), at(result, 0)
-        if self._count == len(self._value):
-            for k in range(self._count):
-                out[col[k]] += value[k] * (factor * z[rows[k]])
-            return
-        for k in range(self._count):
-            first, length, weight = start[k], start[k + 1] - start[k], factor * z[rows[k]]
-            own, columns = at(value, first), at(col, first)
-            if _is_run(col, first, length):
+        (row, col, value, start), z, out = self._arrays(), at(vector, 0), at(result, 0)
+        if not self._long_rows:
+            for p in range(len(self._value)):
+                out[col[p]] += value[p] * (factor * z[row[p]])
+        for k in range(self._long_rows):
+            first, length = start[k], start[k + 1] - start[k]
+            own, columns, weight = at(value, first), at(col, first), factor * z[row[first]]
+            if _is_run(columns, length):
                 run = at(out, columns[0])
                 for p in range(length):
                     run[p] += own[p] * weight
@@ -69,13 +74,11 @@ class RowMatrix(Structure):
     @method
     def add_magnitudes(self, vector: Floats, duals: Floats, of_rows: Floats, of_columns: Floats) -> None:
         """of_rows += |A|·|vector|, and unless there are no duals, of_columns += |A|'·|duals|."""
-        (rows, start, col, value), x, out = self._arrays(), at(vector, 0), at(of_columns, 0)
-        for k in range(self._count):
-            total, weight = 0.0, at(duals, 0)[rows[k]] if len(duals) else 0.0
-            for p in range(start[k], start[k + 1]):
-                total += abs(value[p] * x[col[p]])
-                out[col[p]] += abs(value[p] * weight)
-            of_rows[rows[k]] += total
+        (row, col, value, _), x, z = self._arrays(), at(vector, 0), at(duals, 0)
+        for p in range(len(self._value)):
+            at(of_rows, 0)[row[p]] += abs(value[p] * x[col[p]])
+            if len(duals):
+                at(of_columns, 0)[col[p]] += abs(value[p] * z[row[p]])
 
 
 @cache
@@ -84,32 +87,26 @@ def no_rows() -> RowMatrix:
 
 
 @kernel
-def _find_runs(row: Ints, col: Ints, index: ShortInts) -> int:
+def _list_indices(row: Ints, col: Ints, index: ShortInts) -> int:
+    """Returns the number of rows that have entries if they are long, and otherwise 0."""
     count = 0
     for p in range(len(row)):
-        index[p] = col[p]
+        index[p], index[len(row) + p] = col[p], row[p]
         count += p == 0 or row[p] != row[p - 1]
-    rows, starts, k = at(index, len(row)), at(index, len(row) + count), 0
+    if count * LONG_ROWS > len(row):
+        return 0
+    starts, k = at(index, 2 * len(row)), 0
     for p in range(len(row)):
         if p == 0 or row[p] != row[p - 1]:
-            rows[k], starts[k] = row[p], p
-            k += 1
+            starts[k], k = p, k + 1
     starts[count] = len(row)
     return count
 
 
 @subroutine
-def _is_run(col: Pointer, first: int, length: int) -> bool:
-    """Whether a long row's columns are consecutive, as in dense data. Its loop then vectorises."""
-    return bool(length >= LONG_ROW and col[first + length - 1] - col[first] == length - 1)
-
-
-@subroutine(fastmath=False)  # most rows are too short to gain by vectors
-def _sparse_dot(value: Pointer, col: Pointer, x: Pointer, length: int) -> float:
-    total = 0.0
-    for p in range(length):
-        total += value[p] * x[col[p]]
-    return total
+def _is_run(columns: Pointer, length: int) -> bool:
+    """Whether a row's columns are consecutive, as in dense data. Its loop then vectorises."""
+    return bool(columns[length - 1] - columns[0] == length - 1)
 
 
 def gather_rows(entries: Triplets, size: int, rows: Ints, new_columns: Ints = NO_INTS, copies: int = 1) -> Triplets:

@@ -8,6 +8,7 @@ import pytest
 from conewright.solver import Resources, parse_problem
 from conewright.solver.linalg.gram import Gram
 from conewright.solver.linalg.refinement import refine
+from conewright.solver.linalg.rows import RowMatrix
 from conewright.solver.methods.best import Best
 from conewright.solver.methods.conic import reduced_matrix
 from conewright.solver.methods.conic.attempt import Checkpoint, _ConvergenceTest, _resumed, newton_system
@@ -23,6 +24,7 @@ from conewright.solver.methods.conic.start import starting_point
 from conewright.solver.methods.conic.strategy import FAST
 from conewright.solver.monitor import Monitor
 from conewright.solver.presolve import Presolved
+from conewright.solver.triplets import Triplets
 from tests.solver.planted import with_optimum
 
 STRATEGIES = {
@@ -125,3 +127,17 @@ def test_the_best_point_and_the_checkpoint_outlive_the_steps_that_follow():
     assert np.array_equal(test.checkpoint.x, x) and np.array_equal(test.checkpoint.z, z)
     expected = records.presolved.evidence("optimality", *model.unscaled(x, z))[1]
     assert np.array_equal(records.best.point.evidence.x, expected.x)
+
+
+@pytest.mark.parametrize("density", [0, 0.02, 0.6, 1])
+def test_products_by_short_long_and_full_rows(density):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(31, 70)) * (rng.random((31, 70)) < density)
+    A[7] = 0
+    row, col = map(np.ascontiguousarray, np.nonzero(A))
+    matrix, x, z = RowMatrix(Triplets(row, col, A[row, col])), rng.normal(size=70), rng.normal(size=31)
+    matrix.add_product(x, product := z.copy())
+    matrix.add_transposed(-2.0, z, transposed := x.copy())
+    matrix.add_magnitudes(x, z, of_rows := np.zeros(31), of_columns := np.zeros(70))
+    expected = z + A @ x, x - 2 * z @ A, abs(A) @ abs(x), abs(z) @ abs(A)
+    np.testing.assert_allclose(np.r_[product, transposed, of_rows, of_columns], np.concatenate(expected), atol=1e-12)

@@ -37,9 +37,23 @@ def _pointer(builder: Any, words: Any, index: int, pointer_type: Any = _WORDS) -
     return builder.inttoptr(builder.load(_word(builder, words, index)), pointer_type)
 
 
+def _interned(api: Any, builder: Any, name: str) -> Any:
+    """A string that is made once. Python remembers where it found an attribute only if the name is the same object."""
+    variable = cgutils.add_global_variable(builder.module, api.pyobj, "interned name")
+    variable.linkage, variable.initializer = "internal", api.pyobj(None)
+    with builder.if_then(cgutils.is_null(builder, builder.load(variable)), likely=False):
+        prototype = ir.FunctionType(api.pyobj, [api.cstring])
+        intern = cgutils.get_or_insert_function(builder.module, prototype, "PyUnicode_InternFromString")
+        builder.store(builder.call(intern, [api.context.insert_const_string(builder.module, name)]), variable)
+    return builder.load(variable)
+
+
 @unbox(StructureType)  # type: ignore[untyped-decorator]
 def _unbox(kind: Any, instance: Any, c: Any) -> Any:
-    number, address = c.pyapi.object_getattr_string(instance, kind.address_name), cgutils.alloca_once(c.builder, _WORDS)
+    number, address = (
+        c.pyapi.object_getattr(instance, _interned(c.pyapi, c.builder, kind.address_name)),
+        cgutils.alloca_once(c.builder, _WORDS),
+    )
     with c.builder.if_else(cgutils.is_null(c.builder, number), likely=False) as (foreign, own):
         with foreign:
             c.pyapi.err_set_string("PyExc_TypeError", f"a {kind.cls.__name__} is needed")
@@ -171,7 +185,10 @@ def call_python(context: Any, builder: Any, name: str, wanted: Signature, values
     api = context.get_python_api(builder)
     lock = api.gil_ensure()
     objects = [_lent(context, builder, api, kind, value) for kind, value in zip(wanted.args, values, strict=True)]
-    returned = api.call_method(objects[0], name, objects[1:])
+    call = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(api.pyobj, [api.pyobj] * 2, var_arg=True), "PyObject_CallMethodObjArgs"
+    )
+    returned = builder.call(call, [objects[0], _interned(api, builder, name), *objects[1:], api.pyobj(None)])
     for argument in objects:
         api.decref(argument)
     with builder.if_then(cgutils.is_null(builder, returned), likely=False):
