@@ -8,6 +8,8 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
+import numba
+
 from bench.environment import adopt_solve_environment
 from bench.families import FAMILIES, tiny
 from bench.measure import OURS, measure, run
@@ -61,6 +63,7 @@ def main() -> None:
     adopt_solve_environment()
     solvers = [OURS, *arguments.peers]
     os.environ["NUMBA_THREADING_LAYER"] = "workqueue"  # the one that survives a fork
+    numba.config.reload_config()  # which was read on import
     warm_up()
     if "qics" in solvers:  # it compiles kernels too, which is not to be timed
         for family in FAMILIES.values():
