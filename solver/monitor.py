@@ -145,7 +145,7 @@ class Monitor:
                 dual_objective = self._frame.objective(dual_objective)
             self._on_iteration(
                 Iteration(
-                    iteration=self._reports - 1,
+                    iteration=self.iterations,
                     primal_objective=float(primal_objective),
                     dual_objective=float(dual_objective),
                     primal_residual=float(primal_residual),
@@ -153,7 +153,7 @@ class Monitor:
                     gap=float(gap),
                     mu=float(mu),
                     step=float(step),
-                    seconds=perf_counter() - self._started,
+                    seconds=self.seconds,
                 )
             )
 
@@ -178,10 +178,10 @@ class Monitor:
 
     def stop_reason(self, default_max_iter: int) -> Status | None:
         """Why the method must return its best point now, if it must. Its default limit holds for each frame."""
-        options, iterations = self._options, self._reports - 1 if self._reports else 0
+        options, iterations = self._options, self.iterations
         if self._should_stop is not None and self._should_stop():
             return "cancelled"
-        if options.time_limit is not None and perf_counter() - self._started >= options.time_limit:
+        if options.time_limit is not None and self.seconds >= options.time_limit:
             return "time_limit"
         if self._trial is not None and (self.allowance <= 0 or iterations >= self._trial.iterations):
             return "iteration_limit"

@@ -9,7 +9,7 @@ import numpy as np
 
 from conewright.solver.arrays import Floats, Ints, Sparse
 from conewright.solver.linalg.compiled import at, kernel, subroutine
-from conewright.solver.linalg.vectors import squares
+from conewright.solver.linalg.vectors import inner
 
 
 def least_squares(A: Sparse, b: Floats, tolerance: float, most_steps: int) -> Floats:
@@ -50,7 +50,7 @@ def _iterate(
             x[j] += step * w[j]
         diagonal, w_share, residual = -cosine * alpha, sine * alpha / length, sine * residual
         # Either the residual r is negligible, or A'r is, whose norm is |diagonal|·‖r‖.
-        A_norm, x_norm = math.sqrt(A_squares), math.sqrt(squares(x, len(x)))
+        A_norm, x_norm = math.sqrt(A_squares), math.sqrt(inner(x, x))
         if residual <= tolerance * (b_norm + A_norm * x_norm) or abs(diagonal) <= tolerance * A_norm:
             return
 
@@ -71,12 +71,12 @@ def _bidiagonalise(
         for p in range(starts[i], starts[i + 1]):
             out[col[p]] += value[p] * total
         u[i] = total
-    beta = math.sqrt(squares(u, len(u)))
+    beta = math.sqrt(inner(u, u))
     if beta == 0:
         return 0.0, 0.0
     for j in range(len(v)):
         v[j], image[j] = image[j] / beta - beta * v[j], 0.0
-    alpha = math.sqrt(squares(v, len(v)))
+    alpha = math.sqrt(inner(v, v))
     for j in range(len(v) if alpha > 0 else 0):
         v[j] /= alpha
     return alpha, beta

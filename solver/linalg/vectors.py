@@ -19,12 +19,6 @@ def inner(u: Floats, v: Floats) -> float:
 
 
 @subroutine
-def squares(vector: Floats, count: int) -> float:
-    """The sum of the squares of the first entries."""
-    return dot(at(vector, 0), at(vector, 0), count)
-
-
-@subroutine
 def fill(value: float, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = value

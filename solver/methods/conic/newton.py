@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conewright.solver.arrays import Floats
+from conewright.solver.arrays import NO_FLOATS, Floats
 from conewright.solver.cones.cone import Move
 from conewright.solver.cones.product import ProductScaling
 from conewright.solver.linalg.compiled import part, subroutine
@@ -22,7 +22,7 @@ from conewright.solver.methods.conic.model import Model
 
 MOST_CORRECTIONS = 15
 SPARE_ENTRIES = 2e6  # the corrections may take this much memory, or twice the factor's
-NO_TARGET = np.zeros(0)  # stands for g̃ = 0
+NO_TARGET = NO_FLOATS  # stands for g̃ = 0
 
 
 class Direction(NamedTuple):
@@ -92,9 +92,9 @@ class NewtonSystem(Structure):
     def new_direction(self) -> Floats:
         return np.empty(self.model.n + 4 * self.model.m)
 
-    def direction_for(self, dual: Floats, primal: Floats, target: Floats = NO_TARGET) -> Direction:
-        """The direction that removes all of these residuals."""
-        self.find_direction(dual, primal, target, vector := self.new_direction())
+    def direction_for(self, dual: Floats, primal: Floats) -> Direction:
+        """The direction that removes all of these residuals, with g̃ = 0."""
+        self.find_direction(dual, primal, NO_TARGET, vector := self.new_direction())
         return direction_in(vector, len(dual))
 
     @method
